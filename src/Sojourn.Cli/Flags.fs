@@ -88,3 +88,18 @@ let choice (kind: string) (choices: (string * 'T) list) (text: string) : 'T =
     match choices |> List.tryFind (fun (name, _) -> name.Equals(text, StringComparison.OrdinalIgnoreCase)) with
     | Some(_, value) -> value
     | None -> refuse kind ("one of " + String.Join(", ", List.map fst choices)) text
+
+/// Refuses a flag that `what` has no use for. Each case of the union must be named after its flag.
+let requireOnly (what: string) (allowed: string list) (arguments: 'T list) : unit =
+    for argument in arguments do
+        let case, _ =
+            Reflection.FSharpValue.GetUnionFields(
+                argument,
+                typeof<'T>,
+                Reflection.BindingFlags.NonPublic ||| Reflection.BindingFlags.Public
+            )
+
+        let flag = "--" + Text.RegularExpressions.Regex.Replace(case.Name, "(?<=.)[A-Z]", "-$0").ToLowerInvariant()
+
+        if not (List.contains flag allowed) then
+            Refuse.because (Fault.Unsupported($"{flag} does not apply to {what}", "Leave it out"))

@@ -1,4 +1,4 @@
-/// The flags that `analyze` and `sweep` share.
+/// The flags that `analyze`, `sweep` and `query` share.
 module internal Sojourn.Cli.Question
 
 open System
@@ -21,6 +21,12 @@ type Argument =
     | [<Unique>] Solver of name: string
     | [<Unique>] Tolerance of share: string
     | [<Unique; CustomCommandLine("--max-states")>] MaxStates of n: string
+    | Target of variable: string
+    | Given of evidence: string
+    | [<CustomCommandLine("--all-rates")>] AllRates
+    | Isolate of ``a,b``: string
+    | [<CustomCommandLine("--check-bias")>] CheckBias
+    | [<Unique>] Window of t: string
     | [<Unique>] Terminals of ``a,b|all``: string
     | [<Unique>] Reliability of r: string
     | [<Unique; CustomCommandLine("--node-reliability")>] NodeReliability of r: string
@@ -48,7 +54,8 @@ type Argument =
     interface IArgParserTemplate with
         member this.Usage =
             match this with
-            | Model _ -> "a network (.csv, .tsv, .edges, .txt, .gml, .graphml) or a Markov model (.json, .sm, .prism)"
+            | Model _ ->
+                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism) or a CTBN (.json)"
             | Vary _ -> "sweep: an axis; also NAME=a,b,c, or LOW:HIGH:COUNT:log (repeatable)"
             | Query _ -> "Markov: a PRISM-style property, in place of the default measures (repeatable)"
             | Properties _ -> "Markov: a file of properties"
@@ -61,6 +68,12 @@ type Argument =
             | Solver _ -> "Markov: auto (default), elimination or iteration"
             | Tolerance _ -> "Markov: the relative error that an iteration must reach (default: 1e-7)"
             | MaxStates _ -> "Markov: the most states to explore (default: 20 million)"
+            | Target _ -> "query: X or X@TIME, whose distribution to find (repeatable)"
+            | Given _ -> "query: Y=V, Y@TIME=V or Y@FROM:UNTIL=V (repeatable)"
+            | AllRates -> "CTBNs: make a parameter of every rate that is a plain number"
+            | Isolate _ -> "isolation: nodes to solve as one subnetwork (repeatable)"
+            | CheckBias -> "isolation: measure its bias by sampling"
+            | Window _ -> "sampling the long run: a time in which the network forgets its state (default: found)"
             | Terminals _ -> "networks: the nodes that must reach each other, by id or label (default: all)"
             | Reliability _ -> "networks: for links that give none"
             | NodeReliability _ -> "for nodes that give none (default: they never fail)"
@@ -74,7 +87,7 @@ type Argument =
             | Importance -> "add Fussell importance, risk achievement and reduction worth, return per cost"
             | Cuts -> "add the breadth and the number of minimum cuts"
             | Budget _ -> "spread this amount over the links, by their halving costs"
-            | Method _ -> "auto (default), exact, standard, skip or rare"
+            | Method _ -> "auto (default) or exact; networks: standard, skip, rare; CTBNs: isolation, sampling"
             | Estimator _ -> "of derivatives in standard and skip: auto (default), paper or centred"
             | Samples _ -> "take exactly this many samples"
             | Precision _ -> "sample until the standard error is this share of the unreliability"
@@ -150,7 +163,14 @@ let private applyToRequest (request: Request) (argument: Argument) : Request =
         { request with Effort = wanted }
 
     let methods =
-        [ for method in [ Method.Auto; Method.Exact; Method.Standard; Method.Skip; Method.Rare ] -> method.Name, method ]
+        [ for method in
+              [ Method.Auto
+                Method.Exact
+                Method.Standard
+                Method.Skip
+                Method.Rare
+                Method.Isolation
+                Method.Sampling ] -> method.Name, method ]
 
     let estimators = [ "auto", Estimator.Auto; "paper", Estimator.Paper; "centred", Estimator.Centred ]
 
@@ -177,6 +197,12 @@ let private applyToRequest (request: Request) (argument: Argument) : Request =
     | Argument.Properties path ->
         { request with
             Queries = request.Queries @ [ Refuse.onError (ModelFile.loadProperties path) ] }
+    | Argument.Target text -> { request with Targets = request.Targets @ [ text ] }
+    | Argument.Given text -> { request with Request.Given = request.Given @ [ text ] }
+    | Argument.AllRates -> { request with AllRates = true }
+    | Argument.Isolate text -> { request with Request.Groups = request.Groups @ [ Flags.items text ] }
+    | Argument.CheckBias -> { request with CheckBias = true }
+    | Argument.Window text -> { request with Request.Window = Some(Flags.number "--window" text) }
     | Argument.States -> { request with States = true }
     | Argument.Hessian -> { request with Hessian = true }
     | Argument.Taylor name -> { request with Taylor = Some name }

@@ -20,8 +20,8 @@ type Argument =
     interface IArgParserTemplate with
         member this.Usage =
             match this with
-            | Model _ -> "a Markov model: .json, .sm or .prism"
-            | Out _ -> "the CSV file to write, with the columns case, time, event and state"
+            | Model _ -> "a Markov model or a CTBN: .json, .sm or .prism"
+            | Out _ -> "the CSV file to write, with the columns case, time, event and state (CTBNs: variable and value)"
             | Horizon _ -> "the time at which each run ends"
             | Runs _ -> "how many (default: 100)"
             | Set _ -> "values of parameters and open constants"
@@ -72,15 +72,15 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             Terminal.timed (fun () -> Simulation.run control request model))
 
     Log.saveCsv settings.Out log |> Refuse.onError
-    let events = int64 (log.Count - 2 * request.Runs)
 
-    let markov =
+    let unmoved =
         match model with
-        | Model.Markov own -> Some own
-        | Model.Network _ -> None
+        | Model.Ctbn ctbn -> ctbn.Nodes.Length + 1
+        | _ -> 2
 
-    let summary = { Kind = markov.Value.Kind; Sizes = [ "cases", int64 request.Runs; "events", events ] }
-    let answer = { Answer.create summary with Seed = Some request.Seed; Warnings = markov.Value.Warnings }
+    let events = int64 (log.Count - unmoved * request.Runs)
+    let summary = { Kind = model.Kind; Sizes = [ "cases", int64 request.Runs; "events", events ] }
+    let answer = { Answer.create summary with Seed = Some request.Seed; Warnings = model.Warnings }
 
     let sentence =
         $"Wrote {Numeral.count (int64 request.Runs)} runs with {Numeral.count events} events to {settings.Out}, from seed {request.Seed.Value}.\n"

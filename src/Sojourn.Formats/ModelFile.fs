@@ -23,21 +23,21 @@ module ModelFile =
             |> Draft.finish options
             |> Model.Network
 
-        let markov (model: MarkovModel) =
+        let other (model: Model) =
             if options <> ReadOptions.defaults then
                 Refuse.inFile
                     source.File
-                    (Fault.Unsupported(
-                        "this is a Markov model, and has no links or nodes",
-                        "Leave out the options for networks"
-                    ))
+                    (Fault.Unsupported("this model is no network of links", "Leave out the options for networks"))
 
-            Model.Markov { model with Warnings = source.Warnings }
+            match model with
+            | Model.Markov own -> Model.Markov { own with Warnings = source.Warnings }
+            | Model.Ctbn own -> Model.Ctbn { own with Warnings = source.Warnings @ own.Warnings }
+            | Model.Network _ -> model
 
         match extension source.File with
-        | ".json" -> markov (NativeModel.read source)
+        | ".json" -> other (NativeModel.read source)
         | ".sm"
-        | ".prism" -> markov (Modules.Prism.parse source.File source.Text)
+        | ".prism" -> other (Model.Markov(Modules.Prism.parse source.File source.Text))
         | ".csv"
         | ".tsv"
         | ".edges"
@@ -47,7 +47,7 @@ module ModelFile =
         | ".graphml" -> network GraphMl.read
         | other ->
             let remedy =
-                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, or a Markov model as .json, .sm or .prism"
+                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, or a CTBN as .json"
 
             Refuse.inFile
                 source.File

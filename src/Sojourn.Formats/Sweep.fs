@@ -19,8 +19,7 @@ module Sweep =
         [ for first in List.truncate 1 points -> List.map fst first.At @ measures ]
         @ [ for point in points -> List.map (snd >> Layout.given) point.At @ List.map (cell point) measures ]
         |> Layout.table 0
-        |> List.map (fun line -> Layout.printable line + "\n")
-        |> String.concat ""
+        |> Layout.lines
 
     /// A row a point and a column a measure, then the warnings.
     let toText (points: SweepPoint list) : string =
@@ -35,11 +34,12 @@ module Sweep =
     let saveCsv (path: string) (points: SweepPoint list) : Result<unit, SojournError> =
         Refuse.catch (fun () -> Disk.writeTable path (toCsv points))
 
-/// A simulated log as a table, with the columns case, time, event and state.
+/// A simulated log as a table, with the columns case, time, event and state; for a CTBN, case, time, variable and value.
 [<RequireQualifiedAccess>]
 module Log =
     let toCsv (entries: LogEntry seq) : string =
-        let text = System.Text.StringBuilder "case,time,event,state\n"
+        let isLong = entries |> Seq.truncate 1 |> Seq.exists _.Variable.IsSome
+        let text = System.Text.StringBuilder(if isLong then "case,time,variable,value\n" else "case,time,event,state\n")
 
         for entry in entries do
             text
@@ -47,7 +47,7 @@ module Log =
                     ',',
                     string entry.Case,
                     Numeral.exact entry.Time,
-                    AnswerCsv.name (defaultArg entry.Event ""),
+                    AnswerCsv.name (defaultArg (Option.orElse entry.Variable entry.Event) ""),
                     AnswerCsv.name entry.State
                 )
                 .Append

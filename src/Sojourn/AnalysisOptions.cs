@@ -17,6 +17,12 @@ public enum Method
 
     /// <summary>Networks: importance sampling, for failures too rare for plain Monte Carlo.</summary>
     Rare,
+
+    /// <summary>CTBNs and fault trees: solves one family of nodes at a time. An approximation of the long run.</summary>
+    Isolation,
+
+    /// <summary>CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives.</summary>
+    Sampling,
 }
 
 /// <summary>The estimator of a derivative in a network's plain Monte Carlo. X is a link's state, Y the network's.</summary>
@@ -132,6 +138,24 @@ public sealed record AnalysisOptions
     /// <summary>Quantities to differentiate by, for <see cref="Answer.Derived"/>.</summary>
     public IReadOnlyList<DerivedQuantity>? Derived { get; init; }
 
+    /// <summary>CTBNs: whether each rate that is a plain number is a parameter too.</summary>
+    public bool AllRates { get; init; }
+
+    /// <summary>Isolation: sets of nodes, each to be solved as one subnetwork.</summary>
+    public IReadOnlyList<IReadOnlyList<string>>? Groups { get; init; }
+
+    /// <summary>Isolation: whether to fill <see cref="Answer.Biases"/>.</summary>
+    public bool CheckBias { get; init; }
+
+    /// <summary>Sampling a CTBN's long run: a time in which it forgets its state; null to have that found.</summary>
+    public double? Window { get; init; }
+
+    /// <summary>What-if: variables, such as "Pump@10", for <see cref="Answer.Posteriors"/>. They replace the default measures.</summary>
+    public IReadOnlyList<string>? Targets { get; init; }
+
+    /// <summary>What-if: evidence, such as "Alarm@12=on" or "Power@0:5=ok".</summary>
+    public IReadOnlyList<string>? Given { get; init; }
+
     internal static Core.Method ToCore(Method method) => method switch
     {
         Method.Auto => Core.Method.Auto,
@@ -139,6 +163,8 @@ public sealed record AnalysisOptions
         Method.Standard => Core.Method.Standard,
         Method.Skip => Core.Method.Skip,
         Method.Rare => Core.Method.Rare,
+        Method.Isolation => Core.Method.Isolation,
+        Method.Sampling => Core.Method.Sampling,
         _ => throw new ArgumentOutOfRangeException(nameof(method)),
     };
 
@@ -182,7 +208,13 @@ public sealed record AnalysisOptions
         taylor: Taylor.ToOption(),
         order: Order,
         perturbation: Perturbation.ToList(change => new Core.RateChange(change.From, change.To, change.By)),
-        derived: Derived.ToList(quantity => new Core.DerivedQuantity(quantity.Name, quantity.Definition, quantity.Holding.ToFSharp())));
+        derived: Derived.ToList(quantity => new Core.DerivedQuantity(quantity.Name, quantity.Definition, quantity.Holding.ToFSharp())),
+        allRates: AllRates,
+        groups: Groups.ToList(group => group.ToFSharp()),
+        checkBias: CheckBias,
+        window: Window.ToOption(),
+        targets: (Targets ?? []).ToFSharp(),
+        given: (Given ?? []).ToFSharp());
 
     private IEnumerable<Core.Query> AllQueries() =>
         PropertiesFile is null

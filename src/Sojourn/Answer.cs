@@ -6,10 +6,13 @@ namespace Sojourn;
 /// <param name="Low">The low end of the 95% interval if sampled, else the value less its error.</param>
 /// <param name="High">The high end.</param>
 /// <param name="IsSampled">Whether it comes from random samples.</param>
-public readonly record struct Estimate(double Value, double Error, double Low, double High, bool IsSampled)
+/// <param name="IsApproximate">Whether it solves a simplified model, whose bias is not in the error.</param>
+public readonly record struct Estimate(double Value, double Error, double Low, double High, bool IsSampled, bool IsApproximate)
 {
+    internal static Estimate? From(Microsoft.FSharp.Core.FSharpOption<Core.Estimate>? estimate) => estimate is null ? null : From(estimate.Value);
+
     internal static Estimate From(Core.Estimate estimate) =>
-        new(estimate.Value, estimate.Error, estimate.Interval.Item1, estimate.Interval.Item2, estimate.IsSampled);
+        new(estimate.Value, estimate.Error, estimate.Interval.Item1, estimate.Interval.Item2, estimate.IsSampled, estimate.IsApproximate);
 }
 
 /// <summary>How a measure responds to one parameter.</summary>
@@ -78,6 +81,8 @@ public sealed class Answer
         Expansions = answer.Expansions.Map(Expansion.From);
         Changes = answer.Changes.Map(own => new ChangeResult(own.Measure, Estimate.From(own.Derivative), Estimate.From(own.Change)));
         Derived = answer.Derived.Map(own => new DerivedSensitivity(own.Measure, Sensitivity.From(own.Sensitivity)));
+        Biases = answer.Biases.Map(own => new Bias(own.Measure, Estimate.From(own.Sampled), Estimate.From(own.Difference)));
+        Posteriors = answer.Posteriors.Map(Posterior.From);
         Seed = answer.Seed?.Value.Value;
         Notes = [.. answer.Notes];
         Warnings = [.. answer.Warnings];
@@ -112,6 +117,12 @@ public sealed class Answer
 
     /// <summary>Each measure's derivative by each derived quantity.</summary>
     public IReadOnlyList<DerivedSensitivity> Derived { get; }
+
+    /// <summary>If isolation was checked by sampling.</summary>
+    public IReadOnlyList<Bias> Biases { get; }
+
+    /// <summary>For each target of a what-if.</summary>
+    public IReadOnlyList<Posterior> Posteriors { get; }
 
     /// <summary>The seed, if anything was sampled.</summary>
     public ulong? Seed { get; }

@@ -23,6 +23,14 @@ internal static class Interop
     public static FSharpList<Tuple<string, TResult>> ToPairs<T, TResult>(this IEnumerable<KeyValuePair<string, T>>? pairs, Func<T, TResult> convert) =>
         pairs.ToList(pair => Tuple.Create(pair.Key, convert(pair.Value ?? throw new ArgumentException("A value is null.", nameof(pairs)))));
 
+    public static string NotNull(this string text) => text ?? throw new ArgumentException("A name or a text is null.");
+
+    public static FSharpList<Tuple<string, string>> ToTuples(this IEnumerable<(string, string)>? pairs) =>
+        pairs.ToList(pair => Tuple.Create(pair.Item1.NotNull(), pair.Item2.NotNull()));
+
+    public static IReadOnlyDictionary<string, TResult> ToDictionary<T, TResult>(this FSharpList<Tuple<string, T>> pairs, Func<T, TResult> convert) =>
+        new OrderedDictionary<string, TResult>(pairs.Select(pair => KeyValuePair.Create(pair.Item1, convert(pair.Item2)))).AsReadOnly<string, TResult>();
+
     public static FSharpMap<string, double> ToFSharp(this IReadOnlyDictionary<string, double>? values) =>
         new(values?.Select(pair => Tuple.Create(pair.Key, pair.Value)) ?? []);
 

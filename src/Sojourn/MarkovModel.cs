@@ -93,10 +93,9 @@ public sealed class PetriDefinition
 public sealed class MarkovModel : Model
 {
     internal MarkovModel(Core.MarkovModel model)
-        : base(Core.Model.NewMarkov(model)) => Kind = model.Kind;
-
-    /// <summary>"chain", "petri" or "prism".</summary>
-    public string Kind { get; }
+        : base(Core.Model.NewMarkov(model))
+    {
+    }
 
     /// <summary>Checks and copies a chain.</summary>
     /// <exception cref="SojournException">A name or an expression is faulty.</exception>
@@ -125,15 +124,5 @@ public sealed class MarkovModel : Model
             net.Labels.ToPairs(text => text),
             net.Rewards.ToPairs(text => text));
         return new(Core.PetriNet.create(definition).OrThrow());
-    }
-
-    /// <summary>Sample paths. The state space is never built, so it may be endless.</summary>
-    /// <inheritdoc cref="Model.Analyze" path="/exception"/>
-    public Log Simulate(SimulationOptions options, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
-    {
-        ArgumentNullException.ThrowIfNull(options);
-        var request = new Core.SimulationRequest(
-            options.Runs, options.Horizon, Core.SeedModule.create(options.Seed), options.Parameters.ToFSharp(), options.NameStates);
-        return new(Core.Simulation.run(Interop.Control(options.Threads, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
     }
 }

@@ -5,6 +5,9 @@ public abstract class Model
 {
     private protected Model(Core.Model inner) => Inner = inner;
 
+    /// <summary>"network", "chain", "petri", "prism" or "ctbn".</summary>
+    public string Kind => Inner.Kind;
+
     private protected Core.Model Inner { get; }
 
     /// <summary>Reads a model. The extension names the format, and the file may be gzipped.</summary>
@@ -60,8 +63,22 @@ public abstract class Model
         return new(Core.Analysis.sweep(control, grid, options.ToCore(), Inner).OrThrow(cancellationToken));
     }
 
-    private static Model Wrap(Core.Model model) =>
-        model is Core.Model.Network network ? new Network(network.Item) : new MarkovModel(((Core.Model.Markov)model).Item);
+    /// <summary>Sample paths of a model that moves in time. The state space is never built, so it may be endless.</summary>
+    /// <inheritdoc cref="Model.Analyze" path="/exception"/>
+    public Log Simulate(SimulationOptions options, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(options);
+        var request = new Core.SimulationRequest(
+            options.Runs, options.Horizon, Core.SeedModule.create(options.Seed), options.Parameters.ToFSharp(), options.NameStates);
+        return new(Core.Simulation.run(Interop.Control(options.Threads, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
+    }
+
+    private static Model Wrap(Core.Model model) => model switch
+    {
+        Core.Model.Network network => new Network(network.Item),
+        Core.Model.Ctbn ctbn => new Ctbn(ctbn.Item),
+        _ => new MarkovModel(((Core.Model.Markov)model).Item),
+    };
 }
 
 /// <summary>A model made ready for one set of options, so that new parameter values cost only the arithmetic.</summary>

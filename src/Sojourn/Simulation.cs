@@ -23,7 +23,8 @@ public sealed record SimulationOptions(double Horizon, int Runs = 100)
 /// <param name="Time">When it happened.</param>
 /// <param name="Event">Null in a run's first and last rows, which start its clock and end its observation.</param>
 /// <param name="State">The state entered.</param>
-public readonly record struct LogEntry(int Case, double Time, string? Event, string State);
+/// <param name="Variable">In the log of a CTBN, which has no events, the node that enters it.</param>
+public readonly record struct LogEntry(int Case, double Time, string? Event, string State, string? Variable = null);
 
 /// <summary>The rows of some simulated runs.</summary>
 public sealed class Log
@@ -31,12 +32,12 @@ public sealed class Log
     private readonly IReadOnlyList<Core.LogEntry> inner;
 
     internal Log(IReadOnlyList<Core.LogEntry> entries) =>
-        (inner, Entries) = (entries, entries.Map(entry => new LogEntry(entry.Case, entry.Time, entry.Event?.Value, entry.State)));
+        (inner, Entries) = (entries, entries.Map(entry => new LogEntry(entry.Case, entry.Time, entry.Event?.Value, entry.State, entry.Variable?.Value)));
 
     /// <summary>By run, then by time.</summary>
     public IReadOnlyList<LogEntry> Entries { get; }
 
-    /// <summary>With the columns case, time, event and state.</summary>
+    /// <summary>With the columns case, time, event and state; for a CTBN, case, time, variable and value.</summary>
     public string ToCsv() => Formats.Log.toCsv(inner);
 
     /// <inheritdoc cref="Answer.SaveCsv"/>

@@ -10,7 +10,10 @@ let private benchmarks =
       "network-sampling", NetworkSampling.speed
       "network-coverage", NetworkSampling.coverage
       "markov-values", MarkovSpeed.values
-      "markov-derivatives", MarkovSpeed.derivatives ]
+      "markov-derivatives", MarkovSpeed.derivatives
+      "ctbn-speed", CtbnSpeed.speed
+      "ctbn-experiment", CtbnSpeed.experiment
+      "ctbn-coverage", CtbnSpeed.coverage ]
 
 [<EntryPoint>]
 let main words =

@@ -7,7 +7,7 @@ open Sojourn.Core
 open Sojourn.Formats
 
 let example name =
-    ModelFile.load ReadOptions.defaults (Path.Combine(System.AppContext.BaseDirectory, "examples", name))
+    ModelFile.load ReadOptions.defaults (Path.Combine(System.AppContext.BaseDirectory, "examples", "markov", name))
     |> SojournError.orRaise
 
 let tryPrism (text: string) request =

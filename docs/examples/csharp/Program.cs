@@ -1,3 +1,4 @@
 Directory.SetCurrentDirectory(AppContext.BaseDirectory);
 Examples.Networks.Run();
 Examples.Markov.Run();
+Examples.Ctbns.Run();

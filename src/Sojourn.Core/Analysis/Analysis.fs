@@ -6,6 +6,7 @@ type CompiledModel =
     internal
     | CompiledNetwork of NetworkAnalysis.Compiled
     | CompiledMarkov of MarkovCompilation.Compiled
+    | CompiledCtbn of CtbnAnalysis.Compiled
 
 /// Values for one parameter, open constant, or "time".
 type Axis = { Name: string; Values: float list }
@@ -23,11 +24,13 @@ module Analysis =
         match model with
         | Model.Network network -> CompiledNetwork(NetworkAnalysis.compile control request network)
         | Model.Markov markov -> CompiledMarkov(MarkovCompilation.compile control request markov)
+        | Model.Ctbn ctbn -> CompiledCtbn(CtbnAnalysis.compile control request ctbn)
 
     let private requestOf (compiled: CompiledModel) : Request =
         match compiled with
         | CompiledNetwork network -> network.Request
         | CompiledMarkov markov -> markov.Request
+        | CompiledCtbn ctbn -> ctbn.Request
 
     /// For a request that differs only in its parameters' values and its time.
     let private refresh (control: Control) (request: Request) (compiled: CompiledModel) : CompiledModel =
@@ -36,12 +39,14 @@ module Analysis =
         match compiled with
         | CompiledNetwork network -> CompiledNetwork { network with Request = request }
         | CompiledMarkov markov -> CompiledMarkov(MarkovCompilation.refresh control request markov)
+        | CompiledCtbn ctbn -> CompiledCtbn(CtbnAnalysis.refresh control request ctbn)
 
     let private answer (control: Control) (compiled: CompiledModel) : Answer =
         let found =
             match compiled with
             | CompiledNetwork network -> NetworkAnalysis.solve control network
             | CompiledMarkov markov -> MarkovAnalysis.solve control markov
+            | CompiledCtbn ctbn -> CtbnAnalysis.solve control ctbn
 
         { found with
             Derived =
@@ -88,7 +93,7 @@ module Analysis =
 
         Refuse.catch (fun () ->
             let size = axes |> List.fold (fun product axis -> product * float axis.Values.Length) 1.0
-            Native.requireDistinct "axis" (fun _ -> None) (axes |> List.map _.Name)
+            Names.requireDistinct "axis" (fun _ -> None) (axes |> List.map _.Name)
 
             if axes.IsEmpty || size < 1.0 || size > 1e6 then
                 Refuse.because (

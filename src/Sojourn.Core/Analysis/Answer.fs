@@ -13,6 +13,25 @@ type MinimumCuts =
 /// The kind of a model and its sizes, such as `nodes` and `links`.
 type ModelSummary = { Kind: string; Sizes: (string * int64) list }
 
+/// An approximate measure beside a sampled estimate of the true one.
+type Bias =
+    {
+        Measure: string
+        Sampled: Estimate
+        /// The approximation less the sampled estimate.
+        Difference: Estimate
+    }
+
+/// The distribution of a what-if's target, given the evidence.
+type Posterior =
+    {
+        Target: string
+        /// Each state's probability, with its derivatives.
+        States: (string * MeasureResult) list
+        /// The probability of the evidence.
+        Evidence: MeasureResult
+    }
+
 /// Everything that an analysis found.
 type Answer =
     {
@@ -28,6 +47,10 @@ type Answer =
         /// The effects of the request's perturbation.
         Changes: ChangeResult list
         Derived: DerivedSensitivity list
+        /// If isolation was checked by sampling.
+        Biases: Bias list
+        /// For each target. The same numbers stand in `Results`, as "evidence" and such as "Pump@10=ok".
+        Posteriors: Posterior list
         /// The seed, if anything was sampled.
         Seed: Seed option
         /// What was asked and how it was computed, in plain words.
@@ -62,6 +85,8 @@ module internal Answer =
           Expansions = []
           Changes = []
           Derived = []
+          Biases = []
+          Posteriors = []
           Seed = None
           Notes = []
           Warnings = [] }

@@ -18,11 +18,7 @@ let private start (control: Control) (compiled: Compiled) : Session =
     let request = compiled.Request
     let values = Tape.evaluate (given request) compiled.Tape
 
-    let solving =
-        { Control = control
-          Tolerance = request.Tolerance
-          Memory = float request.Memory * 1048576.0
-          Solver = request.Solver }
+    let solving = Request.solving control request
 
     for name, steps in compiled.Rewards do
         for state in steps |> Array.tryFindIndex (fun step -> not (Double.IsFinite values[step])) |> Option.toList do
@@ -64,18 +60,10 @@ let private outcomes (session: Session) : (string * Outcome option) list =
             Outcome.combine (1.0 - (solved opposite).Value) [ (-1.0, solved opposite) ]
         | _ -> solved own.Steps
 
-    let ratio (top: Outcome) (bottom: Outcome) =
-        let value = top.Value / bottom.Value
-
-        if bottom.Value > 1e-270 && Double.IsFinite(value / bottom.Value) then
-            Some(Outcome.combine value [ 1.0 / bottom.Value, top; -value / bottom.Value, bottom ])
-        else
-            None
-
     [ for name, plan in session.Compiled.Plans ->
           match plan with
           | LongRunOf(own, None) -> name, Some(mean own)
-          | LongRunOf(own, Some divisor) -> name, ratio (mean own) (mean divisor)
+          | LongRunOf(own, Some divisor) -> name, Outcome.ratio (mean own) (mean divisor)
           | OnPaths measure -> name, Some(measure session.Solving session.Values withGradient) ]
 
 /// By parameter, its value and the derivative, which is NaN where a rate is zero or has a kink.
@@ -181,10 +169,9 @@ let private results (session: Session) (found: (string * Outcome) list) : Measur
           Method = Method.Exact
           Samples = None
           Sensitivities =
-            [| for name, value, slope in List.choose mended slopes ->
-                   Sensitivity.create estimate (name, "", value) slope |]
-            |> Sensitivity.rankBy (fun own -> abs (defaultArg own.Elasticity own.Derivative.Value))
-            |> List.ofArray }
+            [ for name, value, slope in List.choose mended slopes ->
+                  (name, session.Compiled.Model.Describe name, value), slope ]
+            |> Sensitivity.ranked estimate }
 
     let all = List.map2 result found gradients
 
@@ -250,25 +237,26 @@ let private stateTable (session: Session) (names: string[]) (defined: string lis
               for subject in subjects session "--states" defined do
                   if subject.Divisor.IsNone then HigherOrders.potentials subject ] }
 
-let private warnings (compiled: Compiled) (found: (string * Outcome option) list) : string list =
-    let request = compiled.Request
-
-    let undefined =
-        [ for name, outcome in found do
-              if outcome.IsNone then name ]
-
-    let frozen =
-        [ for name, step in compiled.Tape.Parameters do
-              if Array.contains step compiled.Frozen then name ]
-
+/// A warning of the measures without an outcome, or a refusal if they were asked for by name.
+let undefinedMeasures (request: Request) (found: (string * Outcome option) list) : string list =
+    let undefined = found |> List.filter (snd >> Option.isNone) |> List.map fst
     let why = "failures do not recur in the long run, or too rarely for a float"
 
     if not (undefined.IsEmpty || request.Measures.IsEmpty) then
         Refuse.because (Fault.Unsupported($"{undefined.Head} is not defined, as {why}", "Ask for mttf"))
 
+    [ if not undefined.IsEmpty then
+          $"""Left out, as {why}: {String.Join(", ", undefined)}.""" ]
+
+let private warnings (compiled: Compiled) (found: (string * Outcome option) list) : string list =
+    let request = compiled.Request
+
+    let frozen =
+        [ for name, step in compiled.Tape.Parameters do
+              if Array.contains step compiled.Frozen then name ]
+
     [ yield! compiled.Model.Warnings
-      if not undefined.IsEmpty then
-          $"""Left out, as {why}: {String.Join(", ", undefined)}."""
+      yield! undefinedMeasures request found
       if request.Sensitivities && not frozen.IsEmpty then
           $"""Derivatives take as fixed the comparisons and roundings that involve {String.Join(", ", frozen)}."""
       if

@@ -175,6 +175,45 @@ let private ofProperty (scope: Scope) (dynamics: Dynamics) (work: Lazy<Work>) (p
             let goal = test expression in
             fun () -> Reachability.rewardBefore (holds goal.Value) (work.Value.Rates reward) >> OnPaths
 
+/// The chance of a path that shows all of this. It is cut at every time that is named.
+let private showing (scope: Scope) (work: Work) (all: Seen list) : Reachability.Setting -> Reachability.Measure =
+    let tests =
+        [ for seen in all -> seen, holds (condition work (scope.Bind(Kind.Bool, Expression.parse None seen.Condition))) ]
+
+    let times =
+        0.0 :: List.collect (fun (seen: Seen) -> [ seen.From; seen.Until ]) all
+        |> List.distinct
+        |> List.sort
+
+    let leg (from: float, until: float) =
+        let within =
+            [ for seen, test in tests do
+                  if seen.From <= from && until <= seen.Until then test ]
+
+        Array.init work.Space.Chain.States (fun state -> within |> List.forall (fun test -> test[state])),
+        scope.Tape.Constant(until - from)
+
+    List.collect (fun time -> [ time; time ]) times
+    |> List.pairwise
+    |> List.map leg
+    |> Reachability.passing
+
+let private ofConditional (scope: Scope) (work: Lazy<Work>) (own: Conditional) () : Draft =
+    let both, given = showing scope work.Value (own.Event @ own.Given), showing scope work.Value own.Given
+
+    fun setting ->
+        let top, bottom = both setting, given setting
+
+        OnPaths(fun solving values withGradient ->
+            Outcome.ratio (top solving values withGradient) (bottom solving values withGradient)
+            |> Option.defaultWith (fun () ->
+                Refuse.because (
+                    Fault.Malformed(
+                        "the evidence is impossible, or less likely than 1e-270",
+                        "Check its states and times"
+                    )
+                )))
+
 let private properties (scope: Scope) (queries: Query list) : Property list =
     [ for query in queries do
           let tokens =
@@ -191,7 +230,7 @@ let private properties (scope: Scope) (queries: Query list) : Property list =
 
           yield! found ]
 
-let private chosen (request: Request) (offered: (string * 'T) list) : (string * 'T) list =
+let chosen (request: Request) (offered: (string * 'T) list) : (string * 'T) list =
     let find (name: string) =
         match offered |> List.tryFind (fst >> (=) name) with
         | Some measure -> measure
@@ -216,17 +255,12 @@ let private chosen (request: Request) (offered: (string * 'T) list) : (string * 
     else
         List.map find (List.distinct request.Measures)
 
-let requireKnown (given: Map<string, float>) (constants: (string * bool) list) : unit =
-    for name in given.Keys do
-        if not (constants |> List.exists (fst >> (=) name)) then
-            Refuse.because (Names.unknown "parameter or constant" name (List.map fst constants))
-
 let private attempt (control: Control) (request: Request) (model: MarkovModel) (outgrown: int -> int) : Compiled =
     let scope = Scope request.Parameters
     let audit = Audit scope.Tape
     let dynamics = model.Open scope audit outgrown
     let asked = properties scope request.Queries
-    requireKnown request.Parameters scope.Constants
+    Native.requireKnown request.Parameters scope.Constants
     let used = ResizeArray<string * int[]>()
 
     let work =
@@ -242,7 +276,9 @@ let private attempt (control: Control) (request: Request) (model: MarkovModel) (
     let time = request.Time |> Option.map (fun time -> scope.Tape.Parameter(TimeParameter, Tape.Zero, time))
 
     let pending =
-        if asked.IsEmpty then
+        if not model.Conditionals.IsEmpty then
+            [ for own in model.Conditionals -> own.Name, ofConditional scope work own ]
+        elif asked.IsEmpty then
             chosen request (defaults scope dynamics time work)
         else
             chosen request [ for property in asked -> property.Name, ofProperty scope dynamics work property ]
@@ -259,9 +295,6 @@ let private attempt (control: Control) (request: Request) (model: MarkovModel) (
           Chances = Array.map snd space.Initial
           TapeSize = tape.Steps.Length }
 
-    let signs, units = audit.Signs, audit.Units
-    let frozen = scope.Frozen |> Array.map (fun step -> step, scope.Tape.Value step)
-
     { Model = model
       Request = request
       Space = space
@@ -272,17 +305,9 @@ let private attempt (control: Control) (request: Request) (model: MarkovModel) (
       Plans = [ for name, draft in drafts -> name, draft setting ]
       Rewards = List.ofSeq used
       Constants = scope.Constants
-      Zeros =
-        [| for step, positive in signs do
-               if not positive then step |]
-      Frozen = Array.map fst frozen
-      Fits =
-        fun values ->
-            signs
-            |> Array.forall (fun (step, positive) ->
-                if positive then values[step] > 0.0 && values[step] < infinity else values[step] = 0.0)
-            && frozen |> Array.forall (fun (step, value) -> values[step] = value)
-            && units |> Array.forall (fun step -> Audit.IsUnit values[step]) }
+      Zeros = audit.Zeros
+      Frozen = scope.Frozen
+      Fits = audit.Fits scope.Frozen }
 
 let compile (control: Control) (request: Request) (model: MarkovModel) : Compiled =
     let rec widening (outgrown: int list) =
@@ -300,7 +325,7 @@ let given (request: Request) : Map<string, float> =
 
 /// The model compiled for a request that differs only in its values. It is explored again only if they change its states or moves.
 let refresh (control: Control) (request: Request) (compiled: Compiled) : Compiled =
-    requireKnown request.Parameters compiled.Constants
+    Native.requireKnown request.Parameters compiled.Constants
 
     let same (name: string, isParameter: bool) =
         isParameter || request.Parameters.TryFind name = compiled.Request.Parameters.TryFind name

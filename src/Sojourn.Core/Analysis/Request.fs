@@ -7,6 +7,21 @@ open System
 type Model =
     | Network of Network
     | Markov of MarkovModel
+    | Ctbn of Ctbn
+
+    /// "network", "chain", "petri", "prism" or "ctbn".
+    member this.Kind: string =
+        match this with
+        | Network _ -> "network"
+        | Markov markov -> markov.Kind
+        | Ctbn _ -> "ctbn"
+
+    /// What its reader had to assume, and what looks like a slip. Every answer repeats these.
+    member this.Warnings: string list =
+        match this with
+        | Network network -> network.Warnings
+        | Markov markov -> markov.Warnings
+        | Ctbn ctbn -> ctbn.Warnings
 
 /// What to compute, and how. Start from `Request.defaults` and change fields with `with`, as fields will be added.
 type Request =
@@ -55,6 +70,18 @@ type Request =
         Perturbation: RateChange list
         /// Quantities to differentiate by, beside the parameters.
         Derived: DerivedQuantity list
+        /// CTBNs: whether each rate that is a plain number is a parameter too.
+        AllRates: bool
+        /// Isolation: sets of nodes, each to be solved as one subnetwork.
+        Groups: string list list
+        /// Isolation: whether to measure its bias by sampling.
+        CheckBias: bool
+        /// Sampling a CTBN's long run: a time in which it forgets its state; `None` to have that found.
+        Window: float option
+        /// What-if: variables, such as "Pump@10", whose distributions replace the default measures.
+        Targets: string list
+        /// What-if: evidence, such as "Alarm@12=on" or "Power@0:5=ok".
+        Given: string list
     }
 
 [<RequireQualifiedAccess>]
@@ -84,7 +111,13 @@ module Request =
           Taylor = None
           Order = 4
           Perturbation = []
-          Derived = [] }
+          Derived = []
+          AllRates = false
+          Groups = []
+          CheckBias = false
+          Window = None
+          Targets = []
+          Given = [] }
 
     /// The defaults, for a network between the given nodes.
     let between (terminals: string list) : Request =
@@ -94,26 +127,61 @@ module Request =
     let ofQueries (queries: string list) : Request =
         { defaults with Queries = List.map Query.Text queries }
 
+    /// The defaults, for the distributions of some targets given evidence.
+    let whatIf (targets: string list) (given: string list) : Request =
+        { defaults with Targets = targets; Given = given }
+
+    let internal solving (control: Control) (request: Request) : Markov.Solving =
+        { Control = control
+          Tolerance = request.Tolerance
+          Memory = float request.Memory * 1048576.0
+          Solver = request.Solver }
+
+    /// What only a whole chain can answer, and whether it is asked.
+    let internal ofChain (request: Request) : (string * bool) list =
+        [ "a query", not request.Queries.IsEmpty
+          "--states", request.States
+          "--hessian", request.Hessian
+          "--taylor", request.Taylor.IsSome
+          "--perturb", not request.Perturbation.IsEmpty ]
+
     /// Refuses what the request asks of another kind of model.
     let internal checkFits (model: Model) (request: Request) : unit =
+        let methods (own: Method list) =
+            $"--method {request.Method.Name}", not (List.contains request.Method (Method.Auto :: Method.Exact :: own))
+
+        let ofNetworks =
+            [ "--terminals", request.Terminals <> Terminals.All
+              "--trend", not request.Trends.IsEmpty
+              "--importance", request.Importance
+              "--cuts", request.Cuts
+              "--budget", request.Budget.IsSome ]
+
+        let ofCtbns =
+            [ "--all-rates", request.AllRates
+              "--isolate", not request.Groups.IsEmpty
+              "--check-bias", request.CheckBias
+              "--window", request.Window.IsSome
+              "a target", not request.Targets.IsEmpty ]
+
         let kind, foreign =
             match model with
             | Model.Network _ ->
                 "a network",
-                [ "a query", not request.Queries.IsEmpty
-                  "--solver", request.Solver <> Solver.Auto
-                  "--states", request.States
-                  "--hessian", request.Hessian
-                  "--taylor", request.Taylor.IsSome
-                  "--perturb", not request.Perturbation.IsEmpty ]
-            | Model.Markov _ ->
-                "a Markov model",
-                [ $"--method {request.Method.Name}", not (request.Method.IsAuto || request.Method.IsExact)
-                  "--terminals", request.Terminals <> Terminals.All
-                  "--trend", not request.Trends.IsEmpty
-                  "--importance", request.Importance
-                  "--cuts", request.Cuts
-                  "--budget", request.Budget.IsSome ]
+                methods [ Method.Standard; Method.Skip; Method.Rare ]
+                :: ("--solver", request.Solver <> Solver.Auto)
+                :: ofChain request
+                @ ofCtbns
+            | Model.Markov _ -> "a Markov model", methods [] :: ofNetworks @ ofCtbns
+            | Model.Ctbn _ -> "a CTBN", methods [ Method.Isolation; Method.Sampling ] :: ofNetworks
+
+        if request.Targets.IsEmpty && not request.Given.IsEmpty then
+            Refuse.because (Fault.Malformed("there is evidence, but no target", "Name one with --target"))
+
+        for option, asked in
+            ("--measure", not request.Measures.IsEmpty) :: ("--time", request.Time.IsSome) :: ofChain request do
+            if asked && not request.Targets.IsEmpty then
+                Refuse.because (Fault.Unsupported($"{option} does not go with a target", "Leave it out"))
 
         for option, asked in foreign do
             if asked then
@@ -130,6 +198,7 @@ module Request =
         let positive (value: float) = value > 0.0
         control.Threads |> Option.iter (float >> require "the number of threads" "1 or more" positive)
         request.Time |> Option.iter (require "the time" "a time of 0 or more" (fun time -> time >= 0.0))
+        request.Window |> Option.iter (require "the window" "a time above 0" positive)
         request.Budget |> Option.iter (require "the budget" "an amount above 0" positive)
         require "the memory limit" "a number of megabytes above 0" positive (float request.Memory)
 

@@ -16,11 +16,12 @@ type SimulationRequest =
         NameStates: bool
     }
 
-/// A row of a log. A run's first and last rows have no event: they start its clock and end its observation.
+/// A row of a log. A run's first and last rows have no event: they start its clock and end its observation. In the log of a
+/// CTBN every row names a variable and its state instead; a run starts with a row for each, and its last row repeats one.
 [<Struct>]
-type LogEntry = { Case: int; Time: float; Event: string option; State: string }
+type LogEntry = { Case: int; Time: float; Event: string option; Variable: string option; State: string }
 
-/// Sample paths of a Markov model, by Gillespie's direct method. The state space is never built, so it may be endless.
+/// Sample paths of a Markov model or a CTBN, by Gillespie's direct method. The state space is never built, so it may be endless.
 [<RequireQualifiedAccess>]
 module Simulation =
     let defaults: SimulationRequest =
@@ -45,15 +46,15 @@ module Simulation =
         )
 
     /// Run i draws only from child seed i.
-    let private newWorker
+    let private ofMarkov
         (control: Control)
         (request: SimulationRequest)
         (model: MarkovModel)
         ()
-        : int64 -> LogEntry[] list =
+        : ResizeArray<LogEntry> -> int -> unit =
         let scope = Scope request.Parameters
         let dynamics = model.Open scope (Audit scope.Tape) (fun _ -> 8)
-        MarkovCompilation.requireKnown request.Parameters scope.Constants
+        Native.requireKnown request.Parameters scope.Constants
         let layout, moves = dynamics.Layout, Moves dynamics.Layout.Words
         let events = Array.map Some dynamics.Events
 
@@ -74,21 +75,14 @@ module Simulation =
             | None -> Memo(layout, Array.init layout.Fields.Length id, dynamics.Describe)
 
         let pick (generator: Generator) (count: int) (step: int -> int) (total: float) =
-            let mutable left = generator.Uniform() * total - scope.Tape.Value(step 0)
-            let mutable chosen = 0
+            generator.Pick(0, count, total, fun choice -> scope.Tape.Value(step choice))
 
-            while left > 0.0 && chosen + 1 < count do
-                chosen <- chosen + 1
-                left <- left - scope.Tape.Value(step chosen)
-
-            chosen
-
-        let run (rows: ResizeArray<LogEntry>) (case: int) =
+        fun rows case ->
             let generator = Generator(Seed.child (int64 case) request.Seed)
             let initial = Array.ofList dynamics.Initial.Value
             let mutable state = fst initial[pick generator initial.Length (fun i -> snd initial[i]) 1.0]
             let mutable time = 0.0
-            rows.Add { Case = case + 1; Time = 0.0; Event = None; State = names.At(state, 0) }
+            rows.Add { Case = case + 1; Time = 0.0; Event = None; Variable = None; State = names.At(state, 0) }
 
             while time < request.Horizon do
                 moves.Clear()
@@ -108,18 +102,43 @@ module Simulation =
                     { Case = case + 1
                       Time = time
                       Event = move |> Option.bind (fun own -> events[moves.Events[own]])
+                      Variable = None
                       State = names.At(state, 0) }
 
                 if rows.Count > MostRows then tooLong ()
                 Control.check control
 
-        fun block ->
-            let rows = ResizeArray<LogEntry>()
+    let private ofCtbn
+        (control: Control)
+        (request: SimulationRequest)
+        (ctbn: Ctbn)
+        ()
+        : ResizeArray<LogEntry> -> int -> unit =
+        let course =
+            Ctbns.Course.create (Ctbns.Instance.create request.Parameters (false, [], Ctbns.Checked.all ctbn) ctbn)
 
-            for case in int block * RunsInBlock .. min request.Runs ((int block + 1) * RunsInBlock) - 1 do
-                run rows case
+        let walker, names = Ctbns.Walker course, ctbn.Nodes |> Array.map (fun node -> Some node.Name)
 
-            [ rows.ToArray() ]
+        fun rows case ->
+            let path =
+                SamplePath.draw
+                    control
+                    (Generator(Seed.child (int64 case) request.Seed))
+                    (PathLength.Time request.Horizon)
+                    (walker, course)
+
+            let add (time: float) (node: int) (state: int) =
+                rows.Add
+                    { Case = case + 1
+                      Time = time
+                      Event = None
+                      Variable = names[node]
+                      State = ctbn.Nodes[node].States[state] }
+
+            if rows.Count + path.Count > MostRows then tooLong ()
+            Array.iteri (add 0.0) path.First
+            path.Moves |> Array.iter (fun (struct (time, node, state)) -> add time node state)
+            add request.Horizon 0 walker.States[0]
 
     /// The rows of all runs, in order.
     let run
@@ -128,7 +147,8 @@ module Simulation =
         (model: Model)
         : Result<Collections.Generic.IReadOnlyList<LogEntry>, SojournError> =
         let join (first: LogEntry[] list) (second: LogEntry[] list) =
-            if List.sumBy Array.length (first @ second) > MostRows then tooLong () else first @ second
+            let both = first @ second
+            if List.sumBy Array.length both > MostRows then tooLong () else both
 
         Refuse.catch (fun () ->
             Request.check control { Request.defaults with Parameters = request.Parameters }
@@ -141,23 +161,32 @@ module Simulation =
                     Fault.BadValue("the number of runs", string request.Runs, "a number from 1 to 10 million")
                 )
 
-            match model with
-            | Model.Markov markov ->
-                Blocks.empty
-                |> Blocks.extend
-                    control
-                    "Simulating"
-                    join
-                    (newWorker control request markov)
-                    (0L, int64 ((request.Runs - 1) / RunsInBlock + 1))
-                |> Blocks.total join
-                |> Array.concat
-                |> Array.AsReadOnly
-                :> Collections.Generic.IReadOnlyList<LogEntry>
-            | Model.Network _ ->
-                Refuse.because (
-                    Fault.Unsupported(
-                        "a network has no paths in time to simulate",
-                        "Sample it with 'analyze --method standard'"
+            let newRun =
+                match model with
+                | Model.Markov markov -> ofMarkov control request markov
+                | Model.Ctbn ctbn -> ofCtbn control request ctbn
+                | Model.Network _ ->
+                    Refuse.because (
+                        Fault.Unsupported(
+                            "a network has no paths in time to simulate",
+                            "Sample it with 'analyze --method standard'"
+                        )
                     )
-                ))
+
+            let newWorker () =
+                let run = newRun ()
+
+                fun (block: int64) ->
+                    let rows = ResizeArray<LogEntry>()
+
+                    for case in int block * RunsInBlock .. min request.Runs ((int block + 1) * RunsInBlock) - 1 do
+                        run rows case
+
+                    [ rows.ToArray() ]
+
+            Blocks.empty
+            |> Blocks.extend control "Simulating" join newWorker (0L, int64 ((request.Runs - 1) / RunsInBlock + 1))
+            |> Blocks.total join
+            |> Array.concat
+            |> Array.AsReadOnly
+            :> Collections.Generic.IReadOnlyList<LogEntry>)

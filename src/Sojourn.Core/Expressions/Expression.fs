@@ -195,6 +195,21 @@ module internal Expression =
             inner
         | _ -> tokens.Unexpected "an expression"
 
+    /// A name as an expression spells it: in quotes, unless it is a plain word.
+    let quote (name: string) : string =
+        let isWord (part: string) =
+            part <> "" && part |> String.forall (fun mark -> System.Char.IsLetterOrDigit mark || mark = '_')
+
+        if
+            Array.forall isWord (name.Split '.')
+            && not (System.Char.IsDigit name[0])
+            && name <> "true"
+            && name <> "false"
+        then
+            name
+        else
+            $"\"{name}\""
+
     let read (tokens: Tokens) : Expression = conditional 0 tokens
 
     /// Arithmetic alone, for a time bound that another expression follows.

@@ -11,6 +11,8 @@ type internal Meaning =
     | Constant of Kind * definition: Expression option
     | Formula of Expression
     | Term of Term
+    /// A variable with named states: the number of its state, and their names.
+    | States of Term * string[]
 
 [<NoEquality; NoComparison>]
 type internal Declaration = { Name: string; Meaning: Meaning; Place: Location option }
@@ -96,6 +98,43 @@ type internal Scope(given: Map<string, float>) =
 
         Term.apply kind operator (if kind.IsReal then operands else Array.map freeze operands)
 
+    /// The state of a variable whose states are all numbers.
+    let numberOf (name: string) (place: Location) (term: Term) (states: string[]) =
+        let numbers = Array.choose Numeral.tryParse states
+
+        if numbers.Length < states.Length then
+            Refuse.at
+                place
+                (Fault.Malformed($"{name} has named states", $"Compare it with one, as in {name}={states[0]}"))
+
+        let kind = if Array.forall Double.IsInteger numbers then Kind.Int else Kind.Real
+        Term.through kind (Array.map (Term.constant kind) numbers) term
+
+    /// For `X=state`, where X has named states.
+    let comparison (variable: Expression) (state: Expression) =
+        let spelt (expression: Expression) (states: string[]) =
+            match expression with
+            | Name(name, _) when Array.contains name states || not (declared.ContainsKey name) -> Some name
+            | Label(name, _) -> Some name
+            | Literal(Kind.Bool, value, _) -> Some(if value = 1.0 then "true" else "false")
+            | Literal(_, value, _) ->
+                states
+                |> Array.tryFind (fun own -> Numeral.tryParse own = Some value)
+                |> Option.orElse (Some(Numeral.exact value))
+            | _ -> None
+
+        match variable with
+        | Name(name, _)
+        | Label(name, _) when declared.ContainsKey name ->
+            match declared[name].Meaning with
+            | Meaning.States(term, states) ->
+                spelt state states
+                |> Option.map (fun own ->
+                    let index = Names.find $"state of {name} called" (Some state.Place) states own
+                    Term.through Kind.Bool (Array.init states.Length (fun i -> Term.truth (i = index))) term)
+            | _ -> None
+        | _ -> None
+
     member _.Tape: TapeWriter = tape
 
     /// The parameters' steps whose values were used as plain numbers.
@@ -159,6 +198,7 @@ type internal Scope(given: Map<string, float>) =
         match declared.TryGetValue name with
         | false, _ -> Refuse.at place (Names.unknown "name" name declared.Keys)
         | _, { Meaning = Meaning.Term term } -> term
+        | _, { Meaning = Meaning.States(term, states) } -> numberOf name place term states
         | _, { Meaning = Meaning.Formula body } -> guarded (fun () -> this.Resolve(depth, rename, body))
         | _, { Meaning = Meaning.Constant(kind, definition) } ->
             if not (resolved.ContainsKey name) then
@@ -173,6 +213,12 @@ type internal Scope(given: Map<string, float>) =
         match expression with
         | Literal(kind, value, _) -> Term.constant kind value
         | Name(name, place) -> this.Named(depth + 2, rename, name, place)
+        | Label(name, place) when not (labels.ContainsKey name) && declared.ContainsKey name ->
+            this.Named(depth + 2, rename, name, place)
+        | Operation(Operator.Equal | Operator.Unequal as operator, [ left; right ], _) when
+            (comparison left right).IsSome
+            ->
+            (comparison left right).Value |> (if operator = Operator.Equal then id else Term.negate)
         | Label("deadlock", place) when not (labels.ContainsKey "deadlock") ->
             Refuse.at
                 place

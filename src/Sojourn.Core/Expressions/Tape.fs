@@ -92,6 +92,28 @@ module internal Tape =
 
         tape.Parameters |> Array.map (fun (_, step) -> Estimate.numerical noise[step] slope[step])
 
+    /// For each step, its derivative by each parameter that it depends on. For tapes where no parameter is defined from another.
+    let jacobian (values: float[]) (tape: Tape) : struct (int * float)[][] =
+        let rows = Array.create<struct (int * float)[]> tape.Steps.Length [||]
+        tape.Parameters |> Array.iteri (fun index (_, step) -> rows[step] <- [| struct (index, 1.0) |])
+
+        for i in 0 .. rows.Length - 1 do
+            match tape.Steps[i] with
+            | Binary(operator, a, b) ->
+                let struct (left, right) = partials operator values[a] values[b] values[i]
+                let sums = SortedDictionary<int, float>()
+
+                for row, partial in [ rows[a], left; rows[b], right ] do
+                    for struct (index, slope) in row do
+                        sums[index] <- sums.GetValueOrDefault index + partial * slope
+
+                rows[i] <-
+                    [| for KeyValue(index, slope) in sums do
+                           if slope <> 0.0 then struct (index, slope) |]
+            | _ -> ()
+
+        rows
+
 /// Writes a tape, never the same step twice, and knows each step's value at the parameters of the moment.
 [<Sealed>]
 type internal TapeWriter() =

@@ -33,6 +33,18 @@ module internal Term =
         { leaf kind (Lookup(variable, terms)) with
             HasParameters = terms |> Array.exists _.HasParameters }
 
+    /// One of the terms, chosen by the value of a variable or of a look-up of constants.
+    let through (kind: Kind) (terms: Term[]) (index: Term) : Term =
+        let chosen (own: Term) =
+            match own.Shape with
+            | Constant value -> terms[int value]
+            | _ -> invalidOp "a look-up must hold constants"
+
+        match index.Shape with
+        | Variable variable -> lookup kind variable terms
+        | Lookup(variable, own) -> lookup kind variable (Array.map chosen own)
+        | _ -> chosen index
+
     /// The value of a term without parameters. An undefined one, such as mod(1, 0), is NaN.
     let rec evaluate (variables: int[]) (term: Term) : float =
         match term.Shape with

@@ -41,6 +41,12 @@ type internal Tokens(text: string, locate: int -> int -> Location) =
         else
             point
 
+    // A name may have parts, as in "pump.lambda".
+    let rec wordEnd (start: int) =
+        let inWord (mark: char) = Char.IsLetterOrDigit mark || mark = '_'
+        let stop = skipWhile inWord start
+        if at stop = '.' && inWord (at (stop + 1)) then wordEnd (stop + 1) else stop
+
     let symbolEnd (start: int) =
         match at start, at (start + 1) with
         | '<', '=' when at (start + 2) = '>' -> start + 3
@@ -64,7 +70,7 @@ type internal Tokens(text: string, locate: int -> int -> Location) =
                 elif Char.IsWhiteSpace mark then
                     TokenKind.End, start + 1
                 elif Char.IsLetter mark || mark = '_' then
-                    TokenKind.Word, skipWhile (fun c -> Char.IsLetterOrDigit c || c = '_') start
+                    TokenKind.Word, wordEnd start
                 elif Char.IsAsciiDigit mark || (mark = '.' && Char.IsAsciiDigit(at (start + 1))) then
                     TokenKind.Number, numberEnd start
                 elif mark = '"' then
@@ -110,6 +116,10 @@ type internal Tokens(text: string, locate: int -> int -> Location) =
     static member OfText(origin: Location option, text: string) : Tokens =
         let shown = if text.Length > 60 then $"'{text[..56]}...'" else $"'{text}'"
         Tokens(text, fun _ column -> defaultArg origin { File = shown; Line = None; Column = Some column })
+
+    /// Every word and quoted name in the text.
+    member _.Names: string seq =
+        tokens |> Seq.filter (fun token -> token.Kind.IsWord || token.Kind.IsQuoted) |> Seq.map _.Text
 
     member _.Peek(ahead: int) : Token =
         tokens[min (position + ahead) (tokens.Count - 1)]

@@ -9,6 +9,8 @@ type Accuracy =
     | Numerical of error: float
     /// Sampled, with a standard error and a 95% confidence interval.
     | Sampled of standardError: float * low: float * high: float
+    /// The solution of a simplified model. `error` is only the numerical error of that: the bias is not in it.
+    | Approximate of error: float
 
 /// A number with its error.
 type Estimate =
@@ -19,16 +21,18 @@ type Estimate =
     member this.Error: float =
         match this.Accuracy with
         | Accuracy.Numerical error
+        | Accuracy.Approximate error
         | Accuracy.Sampled(error, _, _) -> error
 
     /// The 95% interval if sampled, else the value give or take its numerical error.
     member this.Interval: float * float =
         match this.Accuracy with
-        | Accuracy.Numerical _ when Double.IsInfinity this.Value -> this.Value, this.Value
-        | Accuracy.Numerical error -> this.Value - error, this.Value + error
         | Accuracy.Sampled(_, low, high) -> low, high
+        | _ when Double.IsInfinity this.Value -> this.Value, this.Value
+        | _ -> this.Value - this.Error, this.Value + this.Error
 
     member this.IsSampled: bool = this.Accuracy.IsSampled
+    member this.IsApproximate: bool = this.Accuracy.IsApproximate
 
 [<RequireQualifiedAccess>]
 module internal Estimate =
@@ -42,6 +46,9 @@ module internal Estimate =
 
     let numerical (error: float) (value: float) : Estimate =
         { Value = value; Accuracy = Accuracy.Numerical error }
+
+    let approximate (error: float) (value: float) : Estimate =
+        { Value = value; Accuracy = Accuracy.Approximate error }
 
     let sampled (standardError: float) (low: float, high: float) (value: float) : Estimate =
         { Value = value; Accuracy = Accuracy.Sampled(standardError, low, high) }
@@ -76,6 +83,7 @@ module internal Estimate =
 
         match estimate.Accuracy with
         | Accuracy.Numerical _ -> numerical (error + Roundoff * abs offset) (map estimate.Value)
+        | Accuracy.Approximate _ -> approximate (error + Roundoff * abs offset) (map estimate.Value)
         | Accuracy.Sampled(_, low, high) ->
             sampled error (min (map low) (map high), max (map low) (map high)) (map estimate.Value)
 
@@ -83,7 +91,9 @@ module internal Estimate =
 
     /// `value`, as a function of `inputs` whose error is at most `error`: sampled if any of them was.
     let derived (inputs: Estimate seq) (error: float) (value: float) : Estimate =
-        if inputs |> Seq.exists _.IsSampled then normal error value else numerical error value
+        if inputs |> Seq.exists _.IsSampled then normal error value
+        elif inputs |> Seq.exists _.IsApproximate then approximate error value
+        else numerical error value
 
     /// A weighted sum. Errors are added in full, which holds however the terms are correlated.
     let combine (terms: (float * Estimate) list) : Estimate =

@@ -13,6 +13,10 @@ type Method =
     | Skip
     /// Networks: importance sampling, for failures too rare for plain Monte Carlo.
     | Rare
+    /// CTBNs and fault trees: solves one family of nodes at a time. An approximation of the long run.
+    | Isolation
+    /// CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives.
+    | Sampling
 
     /// The word that `--method` takes.
     member this.Name: string =
@@ -22,6 +26,8 @@ type Method =
         | Standard -> "standard"
         | Skip -> "skip"
         | Rare -> "rare"
+        | Isolation -> "isolation"
+        | Sampling -> "sampling"
 
 /// How a measure responds to one parameter.
 type Sensitivity =
@@ -81,3 +87,9 @@ module internal Sensitivity =
         order
         |> Array.sortBy (fun i -> int64 leader[i] * int64 items.Length + int64 i)
         |> Array.map (Array.get items)
+
+    /// The largest elasticity first.
+    let ranked (measure: Estimate) (slopes: ((string * string * float) * Estimate) seq) : Sensitivity list =
+        [| for parameter, slope in slopes -> create measure parameter slope |]
+        |> rankBy (fun own -> abs (defaultArg own.Elasticity own.Derivative.Value))
+        |> List.ofArray

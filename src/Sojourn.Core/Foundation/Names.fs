@@ -1,4 +1,4 @@
-/// Suggestions for a misspelt name.
+/// The names in a model: suggestions for a misspelt one, and repeats.
 module internal Sojourn.Core.Names
 
 open System
@@ -34,3 +34,23 @@ let unknown (kind: string) (name: string) (known: string seq) : Fault =
     let best = scored |> List.fold (fun least (score, _) -> min least score) Int32.MaxValue
     let nearest = scored |> List.filter (fst >> (=) best) |> List.truncate 3 |> List.map snd
     Fault.UnknownName(kind, name, nearest)
+
+let requireDistinct (kind: string) (locate: string -> Location option) (names: string seq) : unit =
+    let seen = Collections.Generic.HashSet<string>()
+
+    for name in names do
+        if not (seen.Add name) then
+            Refuse.error { Fault = Fault.DuplicateName(kind, name); Location = locate name }
+
+/// The place of a name among `known`.
+let find (kind: string) (place: Location option) (known: string[]) (name: string) : int =
+    match Array.IndexOf(known, name) with
+    | -1 -> Refuse.error { Fault = unknown kind name known; Location = place }
+    | index -> index
+
+/// The first few, for a message.
+let some (names: string seq) : string =
+    let all = Array.ofSeq names
+
+    String.Join(", ", Array.truncate 8 all)
+    + (if all.Length > 8 then $" and {all.Length - 8} more" else "")

@@ -63,3 +63,14 @@ type internal Generator(seed: Seed) =
     /// Exponential with mean 1.
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     member this.Exponential() : float = -Math.Log(this.Uniform())
+
+    /// One of the numbers from `first` to `last - 1`, each as likely as its weight. The weights add up to `total`.
+    member inline this.Pick(first: int, last: int, total: float, [<InlineIfLambda>] weight: int -> float) : int =
+        let mutable chosen = first
+        let mutable left = this.Uniform() * total - weight first
+
+        while left > 0.0 && chosen + 1 < last do
+            chosen <- chosen + 1
+            left <- left - weight chosen
+
+        chosen

@@ -76,6 +76,9 @@ module internal Refuse =
     let at (place: Location) (fault: Fault) : 'T =
         error { Fault = fault; Location = Some place }
 
+    let near (place: Location option) (fault: Fault) : 'T =
+        error { Fault = fault; Location = place }
+
     let inFile (file: string) (fault: Fault) : 'T =
         at { File = file; Line = None; Column = None } fault
 
@@ -91,6 +94,13 @@ module internal Refuse =
         with
         | RefusalException error -> Error error
         | :? OperationCanceledException -> Error { Fault = Fault.Cancelled; Location = None }
+
+    /// Like `catch`, for work that has an alternative: only a limit reached or something unsupported becomes data.
+    let attempt (work: unit -> 'T) : Result<'T, SojournError> =
+        try
+            Ok(work ())
+        with RefusalException own when own.Fault.IsLimitReached || own.Fault.IsUnsupported ->
+            Error own
 
 [<RequireQualifiedAccess>]
 module SojournError =

@@ -55,19 +55,17 @@ module internal Native =
             scope.Declare { Name = name; Meaning = Meaning.Constant(Kind.Real, Some definition); Place = place }
             scope.Bind(Kind.Real, Name(name, definition.Place)) |> ignore
 
+    let requireKnown (given: Map<string, float>) (constants: (string * bool) list) : unit =
+        for name in given.Keys do
+            if not (constants |> List.exists (fst >> (=) name)) then
+                Refuse.because (Names.unknown "parameter or constant" name (List.map fst constants))
+
     /// Binds every expression once, so that a faulty model is refused when it is made.
     let validated (model: MarkovModel) : MarkovModel =
         let scope = Scope Map.empty
         let dynamics = model.Open scope (Audit scope.Tape) (fun _ -> 8)
         dynamics.Rewards.Force() |> ignore
         model
-
-    let requireDistinct (kind: string) (locate: string -> Location option) (names: string list) : unit =
-        let seen = HashSet<string>()
-
-        for name in names do
-            if not (seen.Add name) then
-                Refuse.error { Fault = Fault.DuplicateName(kind, name); Location = locate name }
 
 [<RequireQualifiedAccess>]
 module Chain =
@@ -110,9 +108,9 @@ module Chain =
                 { Fault = Fault.Malformed("the chain has no states", "Give its states and transitions")
                   Location = locate "" }
 
-        Native.requireDistinct "state" (fun _ -> locate "states") definition.States
-        Native.requireDistinct "initial state" (fun _ -> locate "initial") (List.map fst definition.Initial)
-        Native.requireDistinct "reward" (fun name -> locate $"rewards/{name}") (List.map fst definition.Rewards)
+        Names.requireDistinct "state" (fun _ -> locate "states") definition.States
+        Names.requireDistinct "initial state" (fun _ -> locate "initial") (List.map fst definition.Initial)
+        Names.requireDistinct "reward" (fun name -> locate $"rewards/{name}") (List.map fst definition.Rewards)
         let index = states |> Seq.mapi (fun i name -> name, i) |> dict
 
         let find (path: string) (name: string) =
@@ -204,7 +202,12 @@ module Chain =
               Labels = List.map fst definition.Labels
               Rewards = lazy (List.map reward definition.Rewards) }
 
-        Native.validated { KindName = "chain"; Open = opener; Warnings = [] }
+        Native.validated
+            { KindName = "chain"
+              Describe = (fun _ -> "")
+              Conditionals = []
+              Open = opener
+              Warnings = [] }
 
     /// Checks the names and expressions. Rates are checked when the model is analysed, at the parameters' values then.
     let create (definition: ChainDefinition) : Result<MarkovModel, SojournError> =

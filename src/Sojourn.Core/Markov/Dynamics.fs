@@ -48,9 +48,6 @@ type internal Audit(tape: TapeWriter) =
 
     static member IsUnit(value: float) : bool = abs (value - 1.0) <= 1e-6
 
-    /// Steps that must stay at 1.
-    member _.Units: int[] = units.ToArray()
-
     member _.RequireUnit(step: int, place: Location option, subject: string) : unit =
         if not (Audit.IsUnit(tape.Value step)) then
             Refuse.error
@@ -59,8 +56,22 @@ type internal Audit(tape: TapeWriter) =
 
         units.Add step
 
-    /// Each step, and whether it was positive. New parameter values that change this need a new exploration.
-    member _.Signs: (int * bool)[] = [| for KeyValue(step, positive) in seen -> step, positive |]
+    /// The steps that were zero, though they depend on parameters.
+    member _.Zeros: int[] =
+        [| for KeyValue(step, positive) in seen do
+               if not positive then step |]
+
+    /// Whether other values of the tape give the moves and states that were found so far. `frozen` steps must keep their values.
+    member _.Fits(frozen: int[]) : float[] -> bool =
+        let signs = [| for KeyValue(step, positive) in seen -> step, positive |]
+        let ones, kept = units.ToArray(), frozen |> Array.map (fun step -> step, tape.Value step)
+
+        fun values ->
+            signs
+            |> Array.forall (fun (step, positive) ->
+                if positive then values[step] > 0.0 && values[step] < infinity else values[step] = 0.0)
+            && kept |> Array.forall (fun (step, value) -> values[step] = value)
+            && ones |> Array.forall (fun step -> Audit.IsUnit values[step])
 
     /// `subject` names the rate and the state.
     member _.IsPositive(step: int, place: Location option, subject: unit -> string) : bool =
@@ -102,6 +113,12 @@ type internal Dynamics =
         Rewards: Lazy<Reward list>
     }
 
+/// A condition that holds from one time until another, both included.
+type internal Seen = { Condition: string; From: float; Until: float }
+
+/// The probability that a path shows all of `Event`, given that it shows all of `Given`.
+type internal Conditional = { Name: string; Event: Seen list; Given: Seen list }
+
 /// Raised by a front end whose variables have no fixed range, when one outgrows its bits.
 exception internal OutgrownException of variable: int
 
@@ -118,6 +135,10 @@ type MarkovModel =
             KindName: string
             /// Declares the model's names and describes its moves. The function says how often a variable has outgrown its bits.
             Open: Scope -> Audit -> (int -> int) -> Dynamics
+            /// Probabilities that replace the default measures.
+            Conditionals: Conditional list
+            /// What a parameter belongs to, or nothing.
+            Describe: string -> string
             /// What its reader had to assume.
             Warnings: string list
         }

@@ -17,7 +17,15 @@ type internal Solving =
 
 /// A chain with what its solvers find out once, whatever its rates.
 [<NoEquality; NoComparison>]
-type internal Prepared = { Chain: Sparse; Reverse: Lazy<Sparse>; Into: Lazy<Packed>; OutOf: Lazy<Packed> }
+type internal Prepared =
+    {
+        Chain: Sparse
+        Reverse: Lazy<Sparse>
+        Into: Lazy<Packed>
+        OutOf: Lazy<Packed>
+        /// The last few orders of elimination, by last state, slots and work. Each depends on its key alone.
+        Plans: Collections.Concurrent.ConcurrentDictionary<int * float * float, Ordering.Plan option>
+    }
 
 /// A solution g of Q g = -reward.
 [<NoEquality; NoComparison>]
@@ -49,6 +57,11 @@ type internal Equilibrium =
     }
 
 [<RequireQualifiedAccess>]
+module internal Solving =
+    let defaults (control: Control) : Solving =
+        { Control = control; Tolerance = 1e-9; Memory = 4096.0 * 1048576.0; Solver = Solver.Auto }
+
+[<RequireQualifiedAccess>]
 module internal Prepared =
     let create (chain: Sparse) : Prepared =
         let reverse = lazy (Sparse.reverse chain)
@@ -56,17 +69,22 @@ module internal Prepared =
         { Chain = chain
           Reverse = reverse
           Into = lazy (Packed.create reverse.Value)
-          OutOf = lazy (Packed.create chain) }
+          OutOf = lazy (Packed.create chain)
+          Plans = Collections.Concurrent.ConcurrentDictionary(1, 1) }
 
     /// An order of elimination, if one takes at most `work` multiplications and fits in memory.
     let plan (solving: Solving) (work: float) (last: int) (prepared: Prepared) : Ordering.Plan option =
         // A slot has two factors, a difference and, for a while, two indices. Each costs about as much as 30 multiplications.
-        Ordering.plan
-            solving.Control
-            { Slots = min (solving.Memory / 32.0) (work / 30.0); Work = work }
-            last
-            prepared.Chain
-            prepared.Reverse.Value
+        let slots = min (solving.Memory / 32.0) (work / 30.0)
+
+        if prepared.Plans.Count > 1 + 100_000 / prepared.Chain.States then
+            prepared.Plans.Clear()
+
+        prepared.Plans.GetOrAdd(
+            (last, slots, work),
+            fun _ ->
+                Ordering.plan solving.Control { Slots = slots; Work = work } last prepared.Chain prepared.Reverse.Value
+        )
 
     /// The rounding error of an elimination or a product of positive terms over so many states.
     let rounding (states: int) : float =
@@ -84,25 +102,17 @@ module internal Equilibrium =
     let private likelyState (rates: float[]) (exits: float[]) (chain: Sparse) : int =
         let generator = Generator Seed.standard
         let steps = min 50_000 (20 * chain.States)
-        let spent = Collections.Generic.Dictionary<int, float>()
+        let spent = Array.zeroCreate<float> chain.States
         let mutable state = 0
         let mutable best = 0
 
         for step in 1..steps do
             if 2 * step > steps then
-                spent[state] <- (if spent.ContainsKey state then spent[state] else 0.0) + 1.0 / exits[state]
+                spent[state] <- spent[state] + 1.0 / exits[state]
+                if spent[state] > spent[best] then best <- state
 
-                if not (spent.ContainsKey best) || spent[state] > spent[best] then
-                    best <- state
-
-            let mutable move = chain.Offset[state]
-            let mutable left = generator.Uniform() * exits[state] - rates[chain.Rate[move]]
-
-            while left > 0.0 && move + 1 < chain.Offset[state + 1] do
-                move <- move + 1
-                left <- left - rates[chain.Rate[move]]
-
-            state <- chain.Target[move]
+            let rate (move: int) = rates[chain.Rate[move]]
+            state <- chain.Target[generator.Pick(chain.Offset[state], chain.Offset[state + 1], exits[state], rate)]
 
         best
 

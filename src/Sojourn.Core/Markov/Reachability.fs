@@ -150,6 +150,63 @@ let private reach
             let outcome, slopes, _ = over solving values (time, false) reward chances adjoint region
             outcome, slopes
 
+/// Waits in a region with one sink for the time of the step `time`. `later` starts from the states where that ends.
+let private after (time: int) (waiting: Region) (later: Lazy<Stage>) : Stage =
+    fun solving values chances adjoint ->
+        let horizon =
+            { Time = timeOf values time
+              Cumulative = false
+              Start = startIn waiting chances
+              Reward = null
+              WithGradient = false }
+
+        let first = Transient.evolve solving horizon values waiting.Prepared
+        let arrived = first.Occupancy[1..]
+
+        let second, worth =
+            if Array.exists (fun chance -> chance > 0.0) arrived then
+                later.Value solving values arrived adjoint
+            else
+                { Value = 0.0; Error = 0.0; Adjoint = adjoint; Blur = 0.0; Solvers = [] },
+                Array.zeroCreate arrived.Length
+        // Uniformisation gets even the smallest probabilities right; implicit steps, only their sum.
+        let error = first.Error * (if first.IsRelative then second.Value else Array.sum chances)
+
+        let outcome =
+            { second with
+                Error = second.Error + error
+                Solvers = List.distinct (first.Solver :: second.Solvers) }
+
+        if adjoint.IsNone then
+            outcome, [||]
+        else
+            let back, slopes, _ =
+                over solving values (time, false) (Array.append [| 0.0 |] worth) chances adjoint waiting
+
+            { outcome with Blur = outcome.Blur + back.Blur + error }, slopes
+
+/// The chance of passing some legs in turn. A leg holds to some states for the time of a step, which may be zero.
+let passing (legs: (bool[] * int) list) (setting: Setting) : Measure =
+    let arrival: Stage =
+        fun _ _ chances adjoint ->
+            let value = Array.sum chances
+
+            { Value = value
+              Error = Prepared.rounding chances.Length * value
+              Adjoint = adjoint
+              Blur = 0.0
+              Solvers = [] },
+            (if adjoint.IsSome then Array.create chances.Length 1.0 else [||])
+
+    let rec from (starts: int[]) (rest: (bool[] * int) list) =
+        match rest with
+        | [] -> arrival
+        | (hold, time) :: others ->
+            let region = Region.create 1 (fun state -> if hold[state] then -1 else 0) None starts setting.Prepared.Chain
+            after time region (lazy (from region.Original others))
+
+    fromInitial setting (from setting.Starts legs)
+
 /// `hold U[from, from + span] goal`, or its opposite, for which `hold` must be everywhere. Times are steps of the tape.
 let until (hold: bool[], goal: bool[], negated: bool) (from: int, span: int option) (setting: Setting) : Measure =
     if from = Tape.Zero then
@@ -161,40 +218,6 @@ let until (hold: bool[], goal: bool[], negated: bool) (from: int, span: int opti
         let atOnce = lazy (fromInitial setting (reach (hold, goal, negated) span setting.Starts setting))
         let later = lazy (reach (hold, goal, negated) span waiting.Original setting)
 
-        let inTwoStages: Stage =
-            fun solving values chances adjoint ->
-                let horizon =
-                    { Time = timeOf values from
-                      Cumulative = false
-                      Start = startIn waiting chances
-                      Reward = null
-                      WithGradient = false }
-
-                let first = Transient.evolve solving horizon values waiting.Prepared
-                let arrived = first.Occupancy[1..]
-
-                let second, worth =
-                    if Array.exists (fun chance -> chance > 0.0) arrived then
-                        later.Value solving values arrived adjoint
-                    else
-                        { Value = 0.0; Error = 0.0; Adjoint = adjoint; Blur = 0.0; Solvers = [] },
-                        Array.zeroCreate arrived.Length
-                // Uniformisation gets even the smallest probabilities right; implicit steps, only their sum.
-                let error = first.Error * (if first.IsRelative then second.Value else 1.0)
-
-                let outcome =
-                    { second with
-                        Error = second.Error + error
-                        Solvers = List.distinct (first.Solver :: second.Solvers) }
-
-                if adjoint.IsNone then
-                    outcome, [||]
-                else
-                    let back, slopes, _ =
-                        over solving values (from, false) (Array.append [| 0.0 |] worth) chances adjoint waiting
-
-                    { outcome with Blur = outcome.Blur + back.Blur + error }, slopes
-
         let atOneTime: Stage =
             fun solving values chances adjoint ->
                 let reward =
@@ -203,7 +226,7 @@ let until (hold: bool[], goal: bool[], negated: bool) (from: int, span: int opti
                 let outcome, slopes, _ = over solving values (from, false) reward chances adjoint waiting
                 outcome, slopes
 
-        let delayed = fromInitial setting (if span = Some Tape.Zero then atOneTime else inTwoStages)
+        let delayed = fromInitial setting (if span = Some Tape.Zero then atOneTime else after from waiting later)
 
         fun solving values withGradient ->
             if values[from] = 0.0 then

@@ -113,3 +113,12 @@ module internal Outcome =
             |> Option.map (fun first -> List.fold add (Tape.adjoint first.Slope.Length) parts)
           Blur = parts |> List.sumBy (fun (weight, part) -> abs weight * part.Blur)
           Solvers = parts |> List.collect (snd >> _.Solvers) |> List.distinct }
+
+    /// None where the divisor is zero, or too small for a float.
+    let ratio (top: Outcome) (bottom: Outcome) : Outcome option =
+        let value = top.Value / bottom.Value
+
+        if bottom.Value > 1e-270 && System.Double.IsFinite(value / bottom.Value) then
+            Some(combine value [ 1.0 / bottom.Value, top; -value / bottom.Value, bottom ])
+        else
+            None

@@ -29,7 +29,7 @@ let private instances (items: Item list) : Instance list =
               | Renamed(name, _, _, place) -> name, place
               | _ -> () ]
 
-    Native.requireDistinct
+    Names.requireDistinct
         "module"
         (fun name -> names |> List.tryFindBack (fst >> (=) name) |> Option.map snd)
         (List.map fst names)
@@ -52,7 +52,7 @@ let private instances (items: Item list) : Instance list =
                   |> Option.defaultWith (fun () ->
                       Refuse.at place (Names.unknown "written-out module" original (List.map fst written)))
 
-              Native.requireDistinct "renamed name" (fun _ -> Some place) (List.map fst renames)
+              Names.requireDistinct "renamed name" (fun _ -> Some place) (List.map fst renames)
               let table = Map renames
 
               for variable in variables do
@@ -171,7 +171,7 @@ let private command
         index, scope.Bind(kindOf variable, owner.Rename, value)
 
     let branch (rate: Expression, assignments: (string * Location * Expression) list) =
-        Native.requireDistinct "updated variable" (fun _ -> Some text.Place) [ for name, _, _ in assignments -> name ]
+        Names.requireDistinct "updated variable" (fun _ -> Some text.Place) [ for name, _, _ in assignments -> name ]
         scope.Bind(Kind.Real, owner.Rename, rate), List.map assignment assignments
 
     { Guard = scope.Bind(Kind.Bool, owner.Rename, text.Guard)
@@ -212,7 +212,7 @@ let private rewards (scope: Scope) (actions: string[]) (events: string[]) (items
 
     let found = List.mapi reward structures
 
-    Native.requireDistinct
+    Names.requireDistinct
         "reward"
         (fun _ -> structures |> List.tryLast |> Option.map (fun (_, _, place) -> place))
         (found |> List.map _.Name)
@@ -322,4 +322,9 @@ let private dynamics
 /// Checks the syntax. Names and types are checked when the model is analysed, since open constants have values only then.
 let parse (file: string) (text: string) : MarkovModel =
     let items = read file text
-    { KindName = "prism"; Open = dynamics items (instances items); Warnings = [] }
+
+    { KindName = "prism"
+      Describe = (fun _ -> "")
+      Conditionals = []
+      Open = dynamics items (instances items)
+      Warnings = [] }

@@ -34,11 +34,11 @@ module internal Importance =
         let low, high = share.Interval
 
         match share.Accuracy with
-        | Accuracy.Numerical _ when high >= 1.0 -> Estimate.numerical infinity infinity
-        | Accuracy.Numerical _ -> Estimate.numerical (worth high - worth share.Value) (worth share.Value)
         | Accuracy.Sampled(error, _, _) ->
             let spread = if share.Value >= 1.0 then infinity else error * worth share.Value ** 2.0
             Estimate.sampled spread (worth low, worth high) (worth share.Value)
+        | _ when high >= 1.0 -> Estimate.numerical infinity infinity
+        | _ -> Estimate.numerical (worth high - worth share.Value) (worth share.Value)
 
     /// The unreliability must be above zero.
     let create

@@ -78,7 +78,7 @@ module PetriNet =
         let zero = Term.constant Kind.Int 0.0
 
         let arcs (key: string) (given: (string * string) list) =
-            Native.requireDistinct "place" (fun _ -> locate $"transitions/{index}/{key}") (List.map fst given)
+            Names.requireDistinct "place" (fun _ -> locate $"transitions/{index}/{key}") (List.map fst given)
 
             [ for name, text in given do
                   let location = locate $"transitions/{index}/{key}"
@@ -326,9 +326,15 @@ module PetriNet =
                     { Fault = Fault.BadValue($"the number of tokens in {name}", string tokens, "0 or more")
                       Location = locate $"places/{name}" }
 
-        Native.requireDistinct "transition" (fun _ -> locate "transitions") (List.map _.Name definition.Transitions)
-        Native.requireDistinct "reward" (fun name -> locate $"rewards/{name}") (List.map fst definition.Rewards)
-        Native.validated { KindName = "petri"; Open = dynamics locate definition; Warnings = [] }
+        Names.requireDistinct "transition" (fun _ -> locate "transitions") (List.map _.Name definition.Transitions)
+        Names.requireDistinct "reward" (fun name -> locate $"rewards/{name}") (List.map fst definition.Rewards)
+
+        Native.validated
+            { KindName = "petri"
+              Describe = (fun _ -> "")
+              Conditionals = []
+              Open = dynamics locate definition
+              Warnings = [] }
 
     /// Checks the names and expressions. Rates and boundedness are checked when the net is analysed.
     let create (definition: PetriDefinition) : Result<MarkovModel, SojournError> =

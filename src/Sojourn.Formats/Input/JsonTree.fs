@@ -22,6 +22,10 @@ and [<NoEquality; NoComparison>] internal JsonTree = { File: string; Line: int; 
 /// Native files: JSON with comments and trailing commas, where nothing unknown is passed over.
 [<RequireQualifiedAccess>]
 module internal JsonTree =
+    /// The version of native files.
+    [<Literal>]
+    let Format = 1
+
     [<NoEquality; NoComparison>]
     type private Cursor =
         { File: string
@@ -170,3 +174,26 @@ module internal JsonTree =
             int value
         else
             refuse (Fault.BadValue($"'{tree.Path}'", text tree, "a whole number")) tree
+
+    /// The entries under a key that may be absent.
+    let named (find: string -> JsonTree option) (key: string) (value: JsonTree -> 'T) : (string * 'T) list =
+        find key |> Option.map (entries value) |> Option.defaultValue []
+
+    /// The items under a key that may be absent.
+    let listed (find: string -> JsonTree option) (key: string) (item: JsonTree -> 'T) : 'T list =
+        find key |> Option.map (items item) |> Option.defaultValue []
+
+    /// The `kind` of a native file, whose format must be one that is known.
+    let kind (root: JsonTree) : JsonTree =
+        let top = entries id root |> Map
+        let format = required "format" top.TryFind root
+
+        if whole format <> Format then
+            refuse
+                (Fault.Unsupported(
+                    $"the file has format {text format}, and this Sojourn reads format {Format}",
+                    "Use a newer Sojourn"
+                ))
+                format
+
+        required "kind" top.TryFind root

@@ -3,13 +3,7 @@ module internal Sojourn.Formats.NativeModel
 
 open Sojourn.Core
 
-[<Literal>]
-let Format = 1
-
 let private common: string list = [ "format"; "kind"; "parameters"; "transitions"; "labels"; "rewards" ]
-
-let private named (find: string -> JsonTree option) (key: string) (value: JsonTree -> 'T) : (string * 'T) list =
-    find key |> Option.map (JsonTree.entries value) |> Option.defaultValue []
 
 let private chain (root: JsonTree) : ChainDefinition =
     let find = JsonTree.fields ("states" :: "initial" :: common) root
@@ -25,15 +19,15 @@ let private chain (root: JsonTree) : ChainDefinition =
           Rate = text "rate"
           Event = own "event" |> Option.map JsonTree.text }
 
-    { Parameters = named find "parameters" JsonTree.number
-      States = find "states" |> Option.map (JsonTree.items JsonTree.text) |> Option.defaultValue []
+    { Parameters = JsonTree.named find "parameters" JsonTree.number
+      States = JsonTree.listed find "states" JsonTree.text
       Initial =
         match find "initial" with
         | Some { Value = JsonValue.Text state | JsonValue.Number state } -> [ (state, "1") ]
-        | _ -> named find "initial" JsonTree.text
+        | _ -> JsonTree.named find "initial" JsonTree.text
       Transitions = JsonTree.required "transitions" find root |> JsonTree.items transition
-      Labels = named find "labels" (JsonTree.items JsonTree.text)
-      Rewards = named find "rewards" (JsonTree.entries JsonTree.text) }
+      Labels = JsonTree.named find "labels" (JsonTree.items JsonTree.text)
+      Rewards = JsonTree.named find "rewards" (JsonTree.entries JsonTree.text) }
 
 let private petri (root: JsonTree) : PetriDefinition =
     let find = JsonTree.fields ("places" :: common) root
@@ -57,34 +51,26 @@ let private petri (root: JsonTree) : PetriDefinition =
                         "Give it a 'rate', or else a 'weight' and perhaps a 'priority'"
                     ))
                     tree
-          In = named own "in" count
-          Out = named own "out" count
-          Inhibit = named own "inhibit" count
+          In = JsonTree.named own "in" count
+          Out = JsonTree.named own "out" count
+          Inhibit = JsonTree.named own "inhibit" count
           Guard = own "guard" |> Option.map JsonTree.text }
 
-    { Parameters = named find "parameters" JsonTree.number
+    { Parameters = JsonTree.named find "parameters" JsonTree.number
       Places = JsonTree.required "places" find root |> JsonTree.entries JsonTree.whole
       Transitions = JsonTree.required "transitions" find root |> JsonTree.items transition
-      Labels = named find "labels" JsonTree.text
-      Rewards = named find "rewards" JsonTree.text }
+      Labels = JsonTree.named find "labels" JsonTree.text
+      Rewards = JsonTree.named find "rewards" JsonTree.text }
 
-let read (source: Source) : MarkovModel =
+let read (source: Source) : Model =
     let root, locate = JsonTree.parse source
-    let top = JsonTree.entries id root |> Map
-    let format, kind = JsonTree.required "format" top.TryFind root, JsonTree.required "kind" top.TryFind root
-
-    if JsonTree.whole format <> Format then
-        JsonTree.refuse
-            (Fault.Unsupported(
-                $"the file has format {JsonTree.text format}, and this Sojourn reads format {Format}",
-                "Use a newer Sojourn"
-            ))
-            format
+    let kind = JsonTree.kind root
 
     match JsonTree.text kind with
-    | "chain" -> Chain.build locate (chain root)
-    | "petri" -> PetriNet.build locate (petri root)
+    | "chain" -> Model.Markov(Chain.build locate (chain root))
+    | "petri" -> Model.Markov(PetriNet.build locate (petri root))
+    | "ctbn" -> Model.Ctbn(Ctbns.Binding.build locate (CtbnFile.read root))
     | other ->
         JsonTree.refuse
-            (Fault.Unsupported($"Sojourn analyses no model of the kind '{other}'", "Use 'chain' or 'petri'"))
+            (Fault.Unsupported($"Sojourn analyses no model of the kind '{other}'", "Use 'chain', 'petri' or 'ctbn'"))
             kind

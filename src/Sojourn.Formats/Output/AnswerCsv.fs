@@ -46,6 +46,9 @@ let private rows (answer: Answer) : string list list =
           yield! List.map (derivative result.Measure) result.Sensitivities
       for own in answer.Derived do
           derivative own.Measure own.Sensitivity
+      for bias in answer.Biases do
+          row (bias.Measure, "sampled value") ("", "") (numbers bias.Sampled)
+          row (bias.Measure, "bias") ("", "") (numbers bias.Difference)
       for part in answer.Importance do
           let about = part.Parameter, part.Description
           row ("", "fussell") about (numbers part.Fussell)

@@ -2,52 +2,12 @@
 module internal Sojourn.Formats.AnswerJson
 
 open System
-open System.IO
-open System.Text
-open System.Text.Encodings.Web
 open System.Text.Json
 open Sojourn.Core
+open Sojourn.Formats.Json
 
 [<Literal>]
 let Format = 1
-
-let private numberValue (json: Utf8JsonWriter) (value: float) : unit =
-    if Double.IsFinite value then json.WriteNumberValue value
-    elif Double.IsNaN value then invalidOp "a result is not a number"
-    else json.WriteStringValue(if value > 0.0 then "Infinity" else "-Infinity")
-
-let private number (json: Utf8JsonWriter) (key: string) (value: float) : unit =
-    json.WritePropertyName key
-    numberValue json value
-
-let private section (json: Utf8JsonWriter) (key: string) (body: unit -> unit) : unit =
-    json.WriteStartObject key
-    body ()
-    json.WriteEndObject()
-
-let private values (json: Utf8JsonWriter) (key: string) (items: 'T seq) (write: 'T -> unit) : unit =
-    json.WriteStartArray key
-    Seq.iter write items
-    json.WriteEndArray()
-
-let private objects (json: Utf8JsonWriter) (key: string) (items: 'T seq) (body: 'T -> unit) : unit =
-    values json key items (fun item ->
-        json.WriteStartObject()
-        body item
-        json.WriteEndObject())
-
-/// The value under `key`, and its error beside it.
-let private estimate (json: Utf8JsonWriter) (key: string) (estimate: Estimate) : unit =
-    number json key estimate.Value
-
-    match estimate.Accuracy with
-    | Accuracy.Numerical error -> number json "numericalError" error
-    | Accuracy.Sampled(error, low, high) ->
-        number json "standardError" error
-        values json "interval" [ low; high ] (numberValue json)
-
-let private nested (json: Utf8JsonWriter) (key: string) (value: Estimate) : unit =
-    section json key (fun () -> estimate json "value" value)
 
 let private about (json: Utf8JsonWriter) (parameter: string) (description: string) : unit =
     json.WriteString("parameter", parameter)
@@ -69,22 +29,32 @@ let private result (json: Utf8JsonWriter) (result: MeasureResult) : unit =
     result.Samples |> Option.iter (fun samples -> json.WriteNumber("samples", samples))
     objects json "sensitivities" result.Sensitivities (sensitivity json)
 
-let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
-    let numbers (key: string) (all: float list) = values json key all (numberValue json)
+let private posterior (json: Utf8JsonWriter) (own: Posterior) : unit =
+    json.WriteString("measure", own.Target)
+    json.WriteString("method", own.Evidence.Method.Name)
 
+    section json "distribution" (fun () ->
+        own.States |> List.iter (fun (state, found) -> number json state found.Value))
+
+    number json "evidenceProbability" own.Evidence.Value
+    section json "evidence" (fun () -> result json own.Evidence)
+
+    objects json "states" own.States (fun (state, found) ->
+        json.WriteString("name", state)
+        result json found)
+
+let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     let byMeasure (key: string) (items: 'T list) (measure: 'T -> string) (body: 'T -> unit) =
         if not items.IsEmpty then
             objects json key items (fun item ->
                 json.WriteString("measure", measure item)
                 body item)
 
-    let matrix (key: string) (pick: Estimate -> float) (rows: Estimate list list) =
-        values json key rows (fun row ->
-            json.WriteStartArray()
-            row |> List.iter (pick >> numberValue json)
-            json.WriteEndArray())
-
     byMeasure "derived" answer.Derived _.Measure (_.Sensitivity >> sensitivity json)
+
+    byMeasure "bias" answer.Biases _.Measure (fun bias ->
+        nested json "sampled" bias.Sampled
+        nested json "difference" bias.Difference)
 
     byMeasure "perturbation" answer.Changes _.Measure (fun change ->
         nested json "derivative" change.Derivative
@@ -92,22 +62,22 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
 
     byMeasure "hessians" answer.Hessians _.Measure (fun hessian ->
         values json "parameters" hessian.Parameters json.WriteStringValue
-        matrix "values" _.Value hessian.Rows
-        matrix "numericalErrors" _.Error hessian.Rows)
+        matrix json "values" [ for row in hessian.Rows -> row |> List.map _.Value ]
+        matrix json "numericalErrors" [ for row in hessian.Rows -> row |> List.map _.Error ])
 
     byMeasure "taylor" answer.Expansions _.Measure (fun series ->
         json.WriteString("parameter", series.Parameter)
         number json "at" series.At
         objects json "derivatives" series.Derivatives (estimate json "value")
-        numbers "coefficients" series.Coefficients
+        numbers json "coefficients" series.Coefficients
         number json "radius" series.Radius
         json.WriteBoolean("radiusIsExact", series.RadiusIsExact)
 
         for form in Option.toList series.ClosedForm do
             section json "closedForm" (fun () ->
                 number json "scale" form.Scale
-                numbers "numerator" form.Numerator
-                numbers "denominator" form.Denominator
+                numbers json "numerator" form.Numerator
+                numbers json "denominator" form.Denominator
                 number json "relativeError" form.Error))
 
     for table in Option.toList answer.States do
@@ -116,7 +86,7 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
 
             objects json "columns" table.Columns (fun column ->
                 json.WriteString("name", column.Name)
-                numbers "values" column.Values
+                numbers json "values" column.Values
                 number json "numericalError" column.Error))
 
 let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
@@ -145,27 +115,6 @@ let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
                 number json "amount" investment.Amount
                 number json "unreliability" investment.Unreliability))
 
-/// `seconds` are the times of the run's stages, if it was timed.
-let document (seconds: (string * float) list) (body: Utf8JsonWriter -> unit) : string =
-    use stream = new MemoryStream()
-
-    let options =
-        JsonWriterOptions(Indented = true, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping)
-
-    use json = new Utf8JsonWriter(stream, options)
-    json.WriteStartObject()
-    json.WriteNumber("format", Format)
-
-    body json
-
-    if not seconds.IsEmpty then
-        section json "seconds" (fun () ->
-            seconds |> List.iter (fun (stage, time) -> number json stage (Math.Round(time, 4))))
-
-    json.WriteEndObject()
-    json.Flush()
-    Encoding.UTF8.GetString(stream.GetBuffer(), 0, int stream.Length) + "\n"
-
 /// The model, the seed, the results, then what there is to say.
 let private frame (json: Utf8JsonWriter) (answers: Answer list) (results: unit -> unit) : unit =
     for first in List.truncate 1 answers do
@@ -179,9 +128,13 @@ let private frame (json: Utf8JsonWriter) (answers: Answer list) (results: unit -
     values json "warnings" (answers |> List.collect _.Warnings |> List.distinct) json.WriteStringValue
 
 let render (seconds: (string * float) list) (answer: Answer) : string =
-    document seconds (fun json ->
+    document Format seconds (fun json ->
         frame json [ answer ] (fun () ->
-            objects json "results" answer.Results (result json)
+            if answer.Posteriors.IsEmpty then
+                objects json "results" answer.Results (result json)
+            else
+                objects json "results" answer.Posteriors (posterior json)
+
             networkExtras json answer
             markovExtras json answer))
 
@@ -190,7 +143,7 @@ let renderSweep (seconds: (string * float) list) (points: SweepPoint list) : str
         section json "at" (fun () -> at |> List.iter (fun (name, value) -> number json name value))
         result json own
 
-    document seconds (fun json ->
+    document Format seconds (fun json ->
         frame json (List.map _.Answer points) (fun () ->
             objects
                 json

@@ -27,6 +27,7 @@ let private measureRow (answer: Answer) (result: MeasureResult) : string list =
 
     let accuracy =
         match result.Estimate.Accuracy with
+        | Accuracy.Approximate _ -> "approximate"
         | Accuracy.Numerical 0.0 -> ""
         | Accuracy.Numerical error -> $"numerical error about {Numeral.rounded 1 error}"
         | Accuracy.Sampled(_, low, high) when 1.0 - low < 1e-12 && high <= 1.0 -> ""
@@ -109,19 +110,33 @@ let render (top: int) (answer: Answer) : string =
     // The derivatives of a complement are the same but for their sign. Those of availability say less, as its
     // elasticities are all near zero.
     let repeats (result: MeasureResult) =
-        (result.Measure = "unreliability" && (find answer "reliability").IsSome)
+        (result.Measure = WhatIf.Evidence && not answer.Posteriors.IsEmpty)
+        || (result.Measure = "unreliability" && (find answer "reliability").IsSome)
         || (result.Measure = "availability" && (find answer "unavailability").IsSome)
 
     [ $"Model: {answer.Model.Kind}, {sizes}."
       yield! answer.Notes
       for seed in Option.toList answer.Seed do
-          for method, samples in
+          let groups =
               answer.Results
-              |> List.choose (fun result -> result.Samples |> Option.map (fun count -> result.Method, count))
-              |> List.distinct do
-              $"Method {method.Name}: {Numeral.count samples} samples, seed {seed.Value}; ± is one standard error."
+              |> List.filter _.Samples.IsSome
+              |> List.groupBy (fun result -> result.Method, result.Samples.Value)
+
+          for (method, samples), results in groups do
+              let which = if groups.Tail.IsEmpty then "" else " for " + Names.some (results |> List.map _.Measure)
+              $"Method {method.Name}: {Numeral.count samples} samples{which}, seed {seed.Value}; ± is one standard error."
       ""
       yield! Layout.table 3 (List.map (measureRow answer) answer.Results)
+      if not answer.Biases.IsEmpty then
+          ""
+          "Check by sampling"
+
+          yield!
+              Layout.table
+                  1
+                  ([ "measure"; "sampled"; "bias" ]
+                   :: [ for own in answer.Biases ->
+                            [ own.Measure; Layout.estimate 6 own.Sampled; Layout.estimate 6 own.Difference ] ])
       for cuts in Option.toList answer.Cuts do
           ""
           $"Breadth: {cuts.Breadth}. Cuts of that size: {cuts.Count}."
@@ -130,5 +145,4 @@ let render (top: int) (answer: Answer) : string =
       yield! MarkovText.render top answer
       yield! importance top answer.Importance
       yield! List.collect (allocation top) (Option.toList answer.Allocation) ]
-    |> List.map (fun line -> Layout.printable line + "\n")
-    |> String.concat ""
+    |> Layout.lines

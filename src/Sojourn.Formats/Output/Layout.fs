@@ -20,10 +20,11 @@ let given (value: float) : string =
     if abs (1.0 - value) < 1e-9 then Numeral.exact value else figure 10 value
 
 /// With no more digits than its error allows. A number lost in its rounding error is shown as a bound.
-let estimate (digits: int) (estimate: Estimate) : string =
-    let value, error = estimate.Value, estimate.Error
+let rec estimate (digits: int) (number: Estimate) : string =
+    let value, error = number.Value, number.Error
 
-    match estimate.Accuracy with
+    match number.Accuracy with
+    | Accuracy.Approximate _ -> estimate (min digits 4) (Estimate.numerical error value)
     | _ when error = 0.0 || Double.IsInfinity value -> figure digits value
     | Accuracy.Sampled(_, low, high) when value = 0.0 -> "< " + Numeral.rounded 2 (max -low high)
     | Accuracy.Numerical _ when abs value <= error -> "< " + Numeral.rounded 1 (2.0 * error)
@@ -36,6 +37,9 @@ let estimate (digits: int) (estimate: Estimate) : string =
 /// A name from a user's file, without the control characters that could drive a terminal.
 let printable (text: string) : string =
     text |> String.map (fun mark -> if Char.IsControl mark then ' ' else mark)
+
+let lines (all: string list) : string =
+    String.concat "" [ for line in all -> printable line + "\n" ]
 
 let warnings (all: string list) : string =
     String.concat "" [ for warning in all -> $"warning: {printable warning}\n" ]

@@ -1,0 +1,14 @@
+/// `sojourn query`
+module internal Sojourn.Cli.QueryCommand
+
+open Sojourn.Core
+
+let examples: string list =
+    [ "sojourn query plant.json --target System@5"
+      "sojourn query plant.json --target Unit1@4 --given System@5=failed --given Weather@0:3=mild" ]
+
+let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
+    if not (arguments |> List.exists _.IsTarget) then
+        Refuse.because (Fault.Malformed("no target is named", $"For example: {examples.Head}"))
+
+    Analyze.run terminal arguments

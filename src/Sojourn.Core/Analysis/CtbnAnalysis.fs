@@ -1,0 +1,143 @@
+/// Chooses a method for a CTBN, and answers with it.
+module internal Sojourn.Core.CtbnAnalysis
+
+open Sojourn.Core.Ctbns
+
+/// What `auto` found when it sampled, and at which parameter values.
+type Trial = { At: Map<string, float>; Found: Bias list * string list }
+
+[<RequireQualifiedAccess; NoEquality; NoComparison>]
+type Engine =
+    | Exact of MarkovCompilation.Compiled
+    | Isolation of CtbnIsolation.Solved * Trial option
+    | Sampling
+
+[<NoEquality; NoComparison>]
+type Compiled =
+    {
+        Request: Request
+        Question: CtbnQuestion
+        Engine: Engine
+        /// Why `auto` chose as it did.
+        Reasons: string list
+    }
+
+/// `auto` explores any network with this many joint states, and a larger one until it has found a fifth as many.
+[<Literal>]
+let private ExactStates = 1_100_000
+
+/// What only the joint chain can answer.
+let private needsChain (request: Request) : string option =
+    Request.ofChain request |> List.tryFind snd |> Option.map fst
+
+let private exact (control: Control) (most: int) (request: Request) (question: CtbnQuestion) : Engine =
+    { Joint.model most question.Kept question.Ctbn with
+        Conditionals = CtbnQuestion.conditionals request question }
+    |> MarkovCompilation.compile control { request with MaxStates = most }
+    |> Engine.Exact
+
+/// Isolation, unless it is refused or sampling shows it to be more than 2% out in an unavailability or a reward.
+let private isolateOrSample (control: Control) (request: Request) (question: CtbnQuestion) : Engine * string =
+    match Refuse.attempt (fun () -> CtbnIsolation.at control request question None) with
+    | Error error -> Engine.Sampling, $"It is sampled, since {error.Message}"
+    | Ok solved ->
+        let values = CtbnIsolation.solve control { request with Sensitivities = false } question solved
+
+        let leads (bias: Bias) =
+            question.Measures.Length = 1
+            || bias.Measure = "unavailability"
+            || (CtbnQuestion.rewardOf bias.Measure).IsSome
+
+        let found =
+            Refuse.attempt (fun () -> CtbnIsolation.check control request question values)
+            |> Result.defaultWith (fun error -> [], [ error.Message ])
+
+        match
+            fst found
+            |> List.tryFind (fun bias ->
+                (leads bias || not request.Measures.IsEmpty) && CtbnIsolation.exceeds 0.02 bias)
+        with
+        | Some bias -> Engine.Sampling, $"It is sampled, since isolation misses {bias.Measure} by more than 2%%."
+        | None ->
+            Engine.Isolation(solved, Some { At = request.Parameters; Found = found }),
+            "It is isolated, and that is checked by sampling."
+
+let private choose (control: Control) (request: Request) (question: CtbnQuestion) : Engine * string list =
+    let size = Checked.combinations question.Ctbn question.Kept
+    let most = min request.MaxStates (if size <= float ExactStates then ExactStates else ExactStates / 5)
+    let tooMany = $"The network has more than {Numeral.count (int64 most)} states. "
+
+    match Refuse.attempt (fun () -> exact control most request question) with
+    | Ok engine -> engine, []
+    | Error error when not error.Fault.IsLimitReached -> Refuse.error error
+    | Error _ ->
+        let isLongRun =
+            question.Measures
+            |> List.forall (fun name -> CtbnQuestion.isLongRun name || (name = "mttf" && request.Measures.IsEmpty))
+
+        if question.Targets.Length = 0 && isLongRun && request.Effort = Effort.Automatic then
+            let engine, reason = isolateOrSample control request question
+            engine, [ tooMany + reason ]
+        else
+            Engine.Sampling, [ tooMany + "It is sampled." ]
+
+let compile (control: Control) (request: Request) (ctbn: Ctbn) : Compiled =
+    let question = CtbnQuestion.create request ctbn
+    let forIsolation = request.CheckBias || not request.Groups.IsEmpty
+
+    let refuse (what: string) (method: string) =
+        Refuse.because (
+            Fault.Unsupported($"{what} does not go with --method {request.Method.Name}", $"Use --method {method}")
+        )
+
+    let engine, reasons =
+        match request.Method, needsChain request with
+        | (Method.Isolation | Method.Sampling), Some flag -> refuse flag "exact"
+        | Method.Isolation, _ when question.Targets.Length > 0 -> refuse "a target" "exact or sampling"
+        | Method.Isolation, _ -> Engine.Isolation(CtbnIsolation.at control request question None, None), []
+        | _ when forIsolation -> refuse (if request.CheckBias then "--check-bias" else "--isolate") "isolation"
+        | Method.Sampling, _ -> Engine.Sampling, []
+        | Method.Auto, None -> choose control request question
+        | _ -> exact control request.MaxStates request question, []
+
+    { Request = request; Question = question; Engine = engine; Reasons = reasons }
+
+/// For a request that differs only in its values. The method stays.
+let refresh (control: Control) (request: Request) (compiled: Compiled) : Compiled =
+    let engine =
+        match compiled.Engine with
+        | Engine.Exact chain -> Engine.Exact(MarkovCompilation.refresh control request chain)
+        | Engine.Isolation(solved, trial) ->
+            Engine.Isolation(CtbnIsolation.at control request compiled.Question (Some solved), trial)
+        | Engine.Sampling -> Engine.Sampling
+
+    { compiled with Request = request; Engine = engine }
+
+let solve (control: Control) (compiled: Compiled) : Answer =
+    let request, question = compiled.Request, compiled.Question
+
+    let answer =
+        match compiled.Engine with
+        | Engine.Sampling -> CtbnSampling.solve control request question
+        | Engine.Exact chain ->
+            let blank, found = CtbnQuestion.answer question, MarkovAnalysis.solve control chain
+
+            { found with
+                Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
+                Notes = blank.Notes @ found.Notes }
+        | Engine.Isolation(solved, trial) ->
+            let found = CtbnIsolation.solve control request question solved
+
+            match trial with
+            | _ when request.CheckBias ->
+                CtbnIsolation.withCheck request.Seed (CtbnIsolation.check control request question found) found
+            | Some own when own.At = request.Parameters -> CtbnIsolation.withCheck request.Seed own.Found found
+            | Some _ ->
+                { found with
+                    Warnings = found.Warnings @ [ "The check by sampling was made at the first parameter values only." ] }
+            | None -> { found with Notes = found.Notes @ [ "--check-bias measures its bias by sampling." ] }
+
+    let states (target: string) =
+        Seq.ofArray question.Ctbn.Nodes[Checked.find question.Ctbn (WhatIf.target target).Variable].States
+
+    WhatIf.posteriors request.Targets states { answer with Notes = compiled.Reasons @ answer.Notes }

@@ -1,0 +1,130 @@
+/// Answers a request on a CTBN by isolation, and checks that against sampling.
+module internal Sojourn.Core.CtbnIsolation
+
+open System
+open Sojourn.Core.Ctbns
+open Sojourn.Core.Expressions
+
+/// The families, solved at the values of a request.
+[<NoEquality; NoComparison>]
+type Solved = { Instance: Instance; Scheme: Isolation.Scheme; Kept: Isolation.Kept }
+
+let private measuresOf (request: Request) (question: CtbnQuestion) : string list =
+    let longRun, others = List.partition CtbnQuestion.isLongRun question.Measures
+
+    if not (others.IsEmpty || (request.Measures.IsEmpty && request.Time.IsNone)) then
+        Refuse.because (
+            Fault.Unsupported(
+                $"isolation finds only the long run, and not {List.last others}",
+                "Use --method exact or sampling"
+            )
+        )
+
+    longRun
+
+/// Redoes only the families whose rates are new, unless the values change which moves are possible.
+let at (control: Control) (request: Request) (question: CtbnQuestion) (earlier: Solved option) : Solved =
+    let moved (own: Solved) =
+        Native.requireKnown request.Parameters [ for name, _ in own.Instance.Tape.Parameters -> name, true ]
+        let values = Tape.evaluate request.Parameters own.Instance.Tape
+        let isSound = own.Instance.Fits values && Array.forall Double.IsFinite values
+        if isSound then Some { own with Solved.Instance.Values = values } else None
+
+    let fresh () =
+        let instance = CtbnQuestion.instance request (measuresOf request question) question
+        let scheme = Isolation.prepare control (Families.Together, question.Groups) instance
+        { Instance = instance; Scheme = scheme; Kept = Isolation.nothingKept scheme }
+
+    let own = Option.bind moved earlier |> Option.defaultWith fresh
+    let exactly = Isolation.exactly (Request.solving control request) own.Scheme
+
+    { own with
+        Kept = Isolation.descend control exactly own.Instance.Values own.Scheme own.Kept }
+
+let caveat (question: CtbnQuestion) (scheme: Isolation.Scheme) : string list =
+    let name (family: Family) =
+        if family.Own.Length = 0 then
+            [ "a label or reward" ]
+        else
+            [ for node in family.Own -> question.Ctbn.Nodes[node].Name ]
+
+    let assumed = scheme.Families |> Seq.filter _.Assumes |> Seq.collect name |> Seq.distinct |> List.ofSeq
+
+    [ "Isolation is an approximation: it replaces what lies above each family with a Markov chain that has the same long-run flows."
+      if not assumed.IsEmpty then
+          $"""Inputs that share an ancestor were taken as independent at {String.Join(", ", List.truncate 100 assumed)}{if assumed.Length > 100 then $" and {assumed.Length - 100} more" else ""}.""" ]
+
+let solve (control: Control) (request: Request) (question: CtbnQuestion) (solved: Solved) : Answer =
+    let instance, blank = solved.Instance, CtbnQuestion.answer question
+    let outcomeOf = Isolation.measures control request.Sensitivities instance.Values (solved.Scheme, solved.Kept)
+    let found = [ for name in measuresOf request question -> name, outcomeOf name ]
+    let parameters, lost = Instance.parameters instance, Collections.Generic.SortedSet<string>(StringComparer.Ordinal)
+
+    let result (measure: string) (outcome: Markov.Outcome) =
+        let estimate = Estimate.approximate outcome.Error outcome.Value
+
+        let slopes (adjoint: Adjoint) =
+            let seeds = { adjoint with Slope = Array.copy adjoint.Slope }
+            instance.Zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
+
+            [ for (name, _, _ as parameter), slope in
+                  Array.zip parameters (Tape.gradient request.Parameters instance.Values seeds instance.Tape) do
+                  if Double.IsFinite(slope.Value + slope.Error) then
+                      parameter, Estimate.approximate slope.Error slope.Value
+                  else
+                      lost.Add name |> ignore ]
+
+        { Measure = measure
+          Estimate = estimate
+          Method = Method.Isolation
+          Samples = None
+          Sensitivities = Sensitivity.ranked estimate (List.collect slopes (Option.toList outcome.Adjoint)) }
+
+    let results = found |> List.choose (fun (name, outcome) -> Option.map (result name) outcome)
+    let largest = solved.Scheme.Subnetworks |> Array.fold (fun most own -> max most own.States.Length) 0
+
+    { blank with
+        Model.Sizes = blank.Model.Sizes @ [ ("families", int64 solved.Scheme.Families.Length) ]
+        Results = results
+        Notes =
+            blank.Notes
+            @ [ $"By isolation; the largest family has {Numeral.count (int64 largest)} states."
+                if List.contains "mttf" question.Measures then
+                    "For mttf, use --method exact or sampling." ]
+        Warnings =
+            [ yield! blank.Warnings
+              yield! caveat question solved.Scheme
+              yield! MarkovAnalysis.undefinedMeasures request found
+              if lost.Count > 0 then
+                  $"A rate is zero or has a kink here, so the derivatives by {Names.some lost} are left out." ] }
+
+/// Samples the values of an isolated answer, and gives what that shows, with the sampler's warnings.
+let check (control: Control) (request: Request) (question: CtbnQuestion) (isolated: Answer) : Bias list * string list =
+    let own = { question with Measures = isolated.Results |> List.map _.Measure }
+    let sampled = CtbnSampling.solve control { request with Sensitivities = false; Measures = [] } own
+
+    [ for result in sampled.Results ->
+          { Measure = result.Measure
+            Sampled = result.Estimate
+            Difference = Estimate.affine isolated[result.Measure].Value -1.0 result.Estimate } ],
+    List.except question.Ctbn.Warnings sampled.Warnings
+
+/// Whether a bias is beyond three standard errors and this share of the value.
+let exceeds (share: float) (bias: Bias) : bool =
+    abs bias.Difference.Value > 3.0 * bias.Difference.Error + (share + 1e-9) * abs bias.Sampled.Value
+
+let withCheck (seed: Seed) (biases: Bias list, warnings: string list) (answer: Answer) : Answer =
+    let percent (bias: Bias) =
+        $"{bias.Measure} by {Numeral.rounded 3 (100.0 * bias.Difference.Value / abs bias.Sampled.Value)}%%"
+
+    let shown = biases |> List.filter (fun bias -> bias.Sampled.Value <> 0.0 && exceeds 0.0 bias)
+
+    { answer with
+        Biases = biases
+        Seed = Some seed
+        Warnings =
+            [ yield! answer.Warnings
+              for warning in warnings do
+                  "In the check by sampling: " + warning
+              if not shown.IsEmpty then
+                  $"Sampling shows that isolation misses {Names.some (List.map percent shown)}." ] }

@@ -1,0 +1,165 @@
+/// The sampled routes to the effect of a change of rates. Each function is one independent replicate.
+module internal Sojourn.Core.Replicates
+
+open Sojourn.Core.Ctbns
+open Sojourn.Core.Markov
+
+/// An unavailability and a failure frequency, and the transitions that it took to see them.
+type Observed = { Down: float; Frequency: float; Transitions: int64 }
+
+let private stuck () : 'T =
+    Refuse.because (
+        Fault.LimitReached(
+            "a path stopped moving, or all but stopped",
+            "Use more transitions, and check that the network is ergodic"
+        )
+    )
+
+/// Follows copies of a network until the nodes of the label have made `count` transitions in the first.
+/// `step` makes a transition and gives the wait before it.
+let private watch
+    (control: Control)
+    (count: int)
+    (instance: Instance)
+    (copies: int[][])
+    (step: unit -> float)
+    : Observed[] =
+    let piece = instance.Down.Value
+    let levels = copies |> Array.map (Piece.value instance.Values piece)
+
+    let down, failures, last =
+        Array.zeroCreate<float> copies.Length, Array.zeroCreate<float> copies.Length, Array.copy copies[0]
+
+    let mutable time = 0.0
+    let mutable left = count
+    let mutable transitions = 0L
+
+    while left > 0 do
+        let wait = step ()
+
+        if wait = infinity || transitions > 1_000_000L * int64 (count - left + 100) then
+            stuck ()
+
+        if transitions &&& 0xFFFFFL = 0L then Control.check control
+        time <- time + wait
+        transitions <- transitions + 1L
+
+        for node in piece.Nodes do
+            if last[node] <> copies[0][node] then left <- left - 1
+            last[node] <- copies[0][node]
+
+        for copy in 0 .. copies.Length - 1 do
+            let level = Piece.value instance.Values piece copies[copy]
+            down[copy] <- down[copy] + wait * levels[copy]
+            if level > levels[copy] then failures[copy] <- failures[copy] + 1.0
+            levels[copy] <- level
+
+    let total, made = time, transitions
+    Array.map2 (fun own failed -> { Down = own / total; Frequency = failed / total; Transitions = made }) down failures
+
+/// A path through the whole network.
+let bruteForce (control: Control) (count: int) (generator: Generator) (course: Course) : Observed =
+    let walker = Walker course
+    Course.start course generator (fun _ -> -1) ignore walker.States |> ignore
+    walker.Begin()
+
+    let step () =
+        let before = walker.Now
+        walker.Step(generator, infinity) |> ignore
+        walker.Now - before
+
+    (watch control count course.Instance [| walker.States |] step)[0]
+
+/// One path through the nominal and the changed network at once, which part only where their rates differ.
+let augmented (control: Control) (count: int) (generator: Generator) (nominal: Course, changed: Course) : Observed[] =
+    let start = Array.zeroCreate<int> nominal.Firsts.Length
+    Course.start nominal generator (fun _ -> -1) ignore start |> ignore
+    let copies = [| start; Array.copy start |]
+    let pair = Pair([| nominal; changed |], copies)
+    watch control count nominal.Instance copies (fun () -> pair.Step generator)
+
+/// A family's long run and flows from a path with `count` transitions of its own nodes. Adds all its transitions to `made`.
+let familyPath
+    (count: int)
+    (seed: Seed)
+    (made: int64 ref)
+    (tapeSize: int, scheme: Isolation.Scheme)
+    (family: int)
+    (rates: float[])
+    : Equilibrium * float[] =
+    let subnetwork, generator = scheme.Subnetworks[family], Generator(Seed.child (int64 family) seed)
+    let chain, isJoin = subnetwork.Prepared.Chain, scheme.Families[family].Own.Length = 0
+
+    let exits, spent, fired =
+        Sparse.exitRates rates chain, Array.zeroCreate<float> chain.States, Array.zeroCreate<float> chain.Moves
+
+    let mutable state = 0
+    let mutable left = if chain.Moves = 0 then 0 else count
+    let mutable steps = 0L
+
+    while left > 0 do
+        if exits[state] = 0.0 || steps > 1_000_000L * int64 (count - left + 100) then
+            stuck ()
+
+        let move =
+            generator.Pick(
+                chain.Offset[state],
+                chain.Offset[state + 1],
+                exits[state],
+                fun own -> rates[chain.Rate[own]]
+            )
+
+        spent[state] <- spent[state] + generator.Exponential() / exits[state]
+        fired[move] <- fired[move] + 1.0
+        state <- chain.Target[move]
+        steps <- steps + 1L
+
+        if isJoin || subnetwork.Slots[chain.Rate[move]] < tapeSize then
+            left <- left - 1
+
+    if chain.Moves = 0 then spent[0] <- 1.0
+    made.Value <- made.Value + steps
+    let time = Array.sum spent
+
+    { Distribution = spent |> Array.map (fun own -> own / time)
+      Error = 0.0
+      Solver = "a path"
+      Potentials = fun _ _ -> invalidOp "a sampled family has no potentials" },
+    fired |> Array.map (fun own -> own / time)
+
+/// From one path of the nominal network: the unavailability, π Q g for each set of changed rates, and the transitions.
+let realised
+    (control: Control)
+    (count: int, window: PotentialWindow)
+    (generator: Generator)
+    (course: Course)
+    (changed: float[] list)
+    : float * float list * int64 =
+    let instance, ctbn = course.Instance, course.Instance.Bound.Ctbn
+    let length = PathLength.TransitionsOf([ for node in instance.Down.Value.Nodes -> ctbn.Nodes[node].Name ], count)
+    let path = SamplePath.draw control generator length (Walker course, course)
+    let seen, shares, potentials, _ = Realisation.estimate control window instance path
+    let index, states = seen.States |> Seq.mapi (fun i own -> own, i) |> dict, Array.zeroCreate<int> ctbn.Nodes.Length
+
+    let over (term: int -> float) =
+        Seq.sum (
+            Seq.init shares.Length (fun state ->
+                (instance.Kept, seen.States[state]) ||> Array.iter2 (fun node own -> states[node] <- own)
+                shares[state] * term state)
+        )
+
+    // A state that the path hardly shows adds nothing, as in the paper.
+    let slope (rates: float[]) (state: int) =
+        List.sum
+            [ for place, node in Array.indexed instance.Kept do
+                  let row = Course.row course node states
+
+                  for move in ctbn.Rows.Offset[row] .. ctbn.Rows.Offset[row + 1] - 1 do
+                      match index.TryGetValue(Array.updateAt place ctbn.Rows.Target[move] seen.States[state]) with
+                      | true, target when System.Double.IsFinite(potentials[target] + potentials[state]) ->
+                          (rates[move] - course.Rates[move]) * (potentials[target] - potentials[state])
+                      | _ -> () ]
+
+    over (fun _ -> Piece.value instance.Values instance.Down.Value states),
+    List.map (slope >> over) changed,
+    int64 path.Count

@@ -1,0 +1,162 @@
+namespace Sojourn.Core.Ctbns
+
+open System
+open Sojourn.Core
+open Sojourn.Core.Expressions
+
+/// A course, with what its samples need for their derivatives.
+[<NoEquality; NoComparison>]
+type internal Scoring =
+    {
+        Course: Course
+        /// The number of derivatives: of the parameters, or none.
+        Count: int
+        /// By step.
+        Jacobian: struct (int * float)[][]
+    }
+
+[<RequireQualifiedAccess>]
+module internal Scoring =
+    let create (withGradient: bool) (instance: Instance) : Scoring =
+        { Course = Course.create instance
+          Count = if withGradient then instance.Tape.Parameters.Length else 0
+          Jacobian =
+            if withGradient then
+                Tape.jacobian instance.Values instance.Tape
+            else
+                Array.create instance.Values.Length [||] }
+
+    /// Adds `amount` times the derivatives of a step.
+    let inline add (scoring: Scoring) (step: int) (amount: float) (into: float[]) : unit =
+        for struct (parameter, slope) in scoring.Jacobian[step] do
+            into[parameter] <- into[parameter] + amount * slope
+
+    /// For `Walker.Collect`: adds to `score` the derivatives of the log-likelihood of a path, and to `seen` how many of its
+    /// transitions each parameter had a part in, plus a trace if one was ever possible.
+    let collector (scoring: Scoring) (score: float[]) (seen: float[]) : Action<int, float, float> =
+        let steps, rates = scoring.Course.Instance.Bound.Steps, scoring.Course.Rates
+
+        Action<int, float, float>(fun move firings time ->
+            let amount = (if firings > 0.0 then firings / rates[move] else 0.0) - time
+
+            for struct (parameter, slope) in scoring.Jacobian[steps[move]] do
+                score[parameter] <- score[parameter] + amount * slope
+                seen[parameter] <- seen[parameter] + firings + 1e-18)
+
+    /// Draws the initial states and starts a walker. `score` becomes that of the draw.
+    let start (scoring: Scoring) (generator: Generator) (forced: int -> int) (score: float[]) (walker: Walker) : float =
+        let values = scoring.Course.Instance.Values
+        Array.Clear score
+
+        let weight =
+            Course.start
+                scoring.Course
+                generator
+                forced
+                (fun step -> add scoring step (1.0 / values[step]) score)
+                walker.States
+
+        walker.Begin()
+        weight
+
+    /// By parameter: whether it moves a rate of a kept node; and whether it has no derivative that a path could show, as it moves
+    /// a rate or a probability that is zero or has a kink.
+    let reach (scoring: Scoring) : bool[] * bool[] =
+        let instance = scoring.Course.Instance
+
+        let ctbn, moves, hidden =
+            instance.Bound.Ctbn, Array.create scoring.Count false, Array.create scoring.Count false
+
+        for index in instance.Kept do
+            let node = ctbn.Nodes[index]
+            let last = if index + 1 < ctbn.Nodes.Length then ctbn.Nodes[index + 1].FirstRow else ctbn.Rows.States
+
+            for move in ctbn.Rows.Offset[node.FirstRow] .. ctbn.Rows.Offset[last] - 1 do
+                for struct (parameter, _) in scoring.Jacobian[instance.Bound.Steps[move]] do
+                    moves[parameter] <- true
+
+        for step in instance.Zeros do
+            for struct (parameter, _) in scoring.Jacobian[step] do
+                hidden[parameter] <- true
+
+        for row in scoring.Jacobian do
+            for struct (parameter, slope) in row do
+                if not (Double.IsFinite slope) then hidden[parameter] <- true
+
+        moves, hidden
+
+/// Follows a walker, and adds up the time down (quantity 0), the failures (1), and each reward (from 2).
+[<Sealed>]
+type internal Observer(scoring: Scoring, walker: Walker) =
+    let instance = scoring.Course.Instance
+
+    let owners, pieces =
+        [| for piece in Option.toList instance.Down -> 0, piece
+           for index, (_, own) in List.indexed instance.Rewards do
+               for piece in own -> 2 + index, piece |]
+        |> Array.unzip
+
+    let watching = Array.create walker.States.Length [||]
+    let levels, since = Array.zeroCreate<float> pieces.Length, Array.zeroCreate<float> pieces.Length
+    let steps = Array.zeroCreate<int> pieces.Length
+    let totals = Array.zeroCreate<float>(2 + instance.Rewards.Length)
+    let direct = Array.init totals.Length (fun _ -> Array.zeroCreate<float> scoring.Count)
+
+    do
+        for index, piece in Array.indexed pieces do
+            piece.Nodes |> Array.iter (fun node -> watching[node] <- Array.append watching[node] [| index |])
+
+    let settle (index: int) =
+        let time = walker.Now - since[index]
+        totals[owners[index]] <- totals[owners[index]] + time * levels[index]
+        Scoring.add scoring steps[index] time direct[owners[index]]
+        since[index] <- walker.Now
+
+    let read (index: int) =
+        let piece = pieces[index]
+        steps[index] <- if isNull piece.Steps then Tape.Zero else piece.Steps[Piece.index piece walker.States]
+
+        levels[index] <-
+            if isNull piece.Steps then
+                Term.evaluate walker.States piece.Term
+            else
+                instance.Values[steps[index]]
+
+    member _.Totals: float[] = totals
+
+    /// By quantity, the derivatives of its total through the rewards' own parameters.
+    member _.Direct: float[][] = direct
+    member _.IsDown: bool = instance.Down.IsSome && levels[0] = 1.0
+
+    /// After the walker has begun.
+    member _.Begin() : unit =
+        Array.Clear since
+
+        for index in 0 .. pieces.Length - 1 do
+            read index
+
+    /// After a step of the walker that moved this node.
+    member _.Moved(node: int) : unit =
+        for index in watching[node] do
+            let before = levels[index]
+            settle index
+            read index
+
+            if owners[index] = 0 && levels[index] > before then
+                totals[1] <- totals[1] + 1.0
+
+    /// Walks for a time, sets `Totals` to what that earned, and gives the walker's counts to `visit`.
+    member this.Run(control: Control, generator: Generator, time: float, visit: Action<int, float, float>) : unit =
+        Array.Clear totals
+        let mutable node = walker.Step(generator, time)
+
+        while node >= 0 do
+            if watching[node].Length > 0 then this.Moved node
+            if walker.Transitions &&& 0xFFFFFL = 0L then Control.check control
+            node <- walker.Step(generator, time)
+
+        for index in 0 .. pieces.Length - 1 do
+            settle index
+
+        Array.Clear since
+        walker.Collect visit

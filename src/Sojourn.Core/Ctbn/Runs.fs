@@ -1,0 +1,123 @@
+/// Measures from the initial distribution, by independent runs. A derivative is the covariance of a run's result with its score.
+module internal Sojourn.Core.Ctbns.Runs
+
+open System
+open Sojourn.Core
+
+[<Literal>]
+let private Pilots = 256L
+
+/// The most transitions in one run, or in all the pilots together.
+[<Literal>]
+let private MostTransitions = 50_000_000L
+
+exception private NeverFailsException
+
+/// `newRun walker observer generator finish` follows a walker that has begun, and calls `finish measure result` for each
+/// measure as soon as its result is known. The result of measure 0 is a hit if it is above zero.
+let private run
+    (control: Control, seed: Seed, effort: Effort)
+    (names: string list)
+    (follow: Walker -> Observer -> Generator -> (int -> float -> unit) -> unit)
+    (scoring: Scoring)
+    : Sampled =
+    let newWork (isPilot: bool) (centres: float[]) (walker: Walker) =
+        let observer, score = Observer(scoring, walker), Array.zeroCreate<float> scoring.Count
+
+        fun (generator: Generator) (count: int64) (sums: float[][]) (seen: float[]) ->
+            let scored, hits = Scoring.collector scoring score seen, ref 0.0
+
+            let finish (measure: int) (result: float) =
+                walker.Collect scored
+                observer.Begin()
+                if measure = 0 && result > 0.0 then hits.Value <- hits.Value + 1.0
+                Moments.add (result, result - centres[measure], score) (1.0, 0.0, score) sums[measure]
+
+            for _ in 1L .. count do
+                Scoring.start scoring generator (fun _ -> -1) score walker |> ignore
+                observer.Begin()
+                follow walker observer generator finish
+
+                if isPilot && walker.Transitions > MostTransitions then
+                    Fault.LimitReached(
+                        $"runs for {names.Head} are too long to sample",
+                        "Leave it out with --measure, or use --method exact"
+                    )
+                    |> Refuse.because
+
+            hits.Value
+
+    let sampler (isPilot: bool) (centres: float[]) (transitions: float) =
+        Tally.sampler scoring (names.Length, 1, transitions) (newWork isPilot centres)
+
+    let pilot = (sampler true (Array.zeroCreate names.Length) 0.0).NewWorker () (Seed.child -1L seed) Pilots
+
+    let tally, warnings =
+        sampler false (Array.map Moments.meanOfX pilot.Sums) (float pilot.Transitions / float Pilots)
+        |> Sampling.run control seed (effort, Tally.Remedy) (Tally.growth scoring [ 0 ] true)
+
+    { Found = names |> List.mapi (fun index name -> name, Moments.ratio tally.Sums[index])
+      Samples = int64 (Moments.count tally.Sums[0])
+      Tally = tally
+      Warnings = warnings }
+
+/// Walks until the time, or until the system is down if `stopsDown`.
+let private walk
+    (control: Control)
+    (walker: Walker, observer: Observer, generator: Generator)
+    (stopsDown: bool)
+    (until: float)
+    : unit =
+    let limit = walker.Transitions + MostTransitions
+    let mutable node = 0
+
+    while node >= 0 && not (stopsDown && observer.IsDown) do
+        node <- walker.Step(generator, until)
+        if node >= 0 then observer.Moved node
+        if walker.Transitions &&& 0xFFFFFL = 0L then Control.check control
+
+        if walker.Transitions > limit then
+            Fault.LimitReached(
+                $"one run took more than {Numeral.count MostTransitions} transitions",
+                "Ask for other measures or an earlier time, or use --method exact"
+            )
+            |> Refuse.because
+
+let mttf (control: Control) (seed: Seed, effort: Effort) (scoring: Scoring) : Sampled =
+    let follow (walker: Walker) (observer: Observer) (generator: Generator) (finish: int -> float -> unit) =
+        walk control (walker, observer, generator) true infinity
+        if observer.IsDown then finish 0 walker.Now else raise NeverFailsException
+
+    try
+        run (control, seed, effort) [ "mttf" ] follow scoring
+    with NeverFailsException ->
+        { Found = [ ("mttf", (Estimate.numerical 0.0 infinity, [||])) ]
+          Samples = 1L
+          Tally =
+            { Sums = [||]
+              Seen = Array.create scoring.Count infinity
+              Hits = infinity
+              Transitions = 0L }
+          Warnings = [] }
+
+/// The unreliability and the point unavailability.
+let atTime (control: Control) (seed: Seed, effort: Effort) (time: float) (scoring: Scoring) : Sampled =
+    let follow (walker: Walker) (observer: Observer) (generator: Generator) (finish: int -> float -> unit) =
+        let state () = if observer.IsDown then 1.0 else 0.0
+        walk control (walker, observer, generator) true time
+        let left = time - walker.Now
+        finish 0 (state ())
+        walk control (walker, observer, generator) false left
+        finish 1 (state ())
+
+    let found = run (control, seed, effort) [ "unreliability"; "point-unavailability" ] follow scoring
+
+    let asShare (value: Estimate, slopes: Estimate[]) =
+        let hits = int64 (Math.Round(value.Value * float found.Samples))
+
+        if hits = found.Samples then
+            Estimate.complement (Estimate.proportion 0L hits), [||]
+        else
+            Estimate.proportion hits found.Samples, (if hits = 0L then [||] else slopes)
+
+    { found with Found = [ for name, own in found.Found -> name, asShare own ] }

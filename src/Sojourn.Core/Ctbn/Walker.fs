@@ -1,0 +1,199 @@
+namespace Sojourn.Core.Ctbns
+
+open System
+open Sojourn.Core
+
+/// What every walk over one network shares: its kept nodes in flat arrays, numbered as in the network.
+[<NoEquality; NoComparison>]
+type internal Course =
+    {
+        Instance: Instance
+        /// Node i and its kept children are `Affected[From[i]]` to `Affected[From[i + 1] - 1]`.
+        From: int[]
+        Affected: int[]
+        /// A node's row is `RowAt[place]`, where its place is `Firsts[node]` plus, for itself and each parent, the state times
+        /// a stride. The strides stand beside `Affected`. A node with too many parent states stays at place 0, and asks its selector.
+        Strides: int[]
+        Firsts: int[]
+        RowAt: int[]
+        /// By move, and by row.
+        Rates: float[]
+        Exits: float[]
+        /// The kept nodes, each after those that its initial state depends on.
+        StartOrder: int[]
+    }
+
+[<RequireQualifiedAccess>]
+module internal Course =
+    /// With other rates, by move.
+    let withRates (rates: float[]) (course: Course) : Course =
+        let offset = course.Instance.Bound.Ctbn.Rows.Offset
+
+        { course with
+            Rates = rates
+            Exits = Array.init (offset.Length - 1) (fun row -> Array.sum rates[offset[row] .. offset[row + 1] - 1]) }
+
+    let create (instance: Instance) : Course =
+        let ctbn, isKept = instance.Bound.Ctbn, Collections.Generic.HashSet instance.Kept
+        let affected = ctbn.Nodes |> Array.map (fun _ -> ResizeArray<int * int>())
+        let rows, states = ResizeArray [ -1 ], Array.zeroCreate<int> ctbn.Nodes.Length
+
+        let tabulate (index: int) (node: Node) =
+            let family = if isKept.Contains index then Array.append node.Parents [| index |] else [||]
+            let first = if family.Length > 0 && Checked.combinations ctbn family <= 1024.0 then rows.Count else 0
+
+            for place, own in Array.indexed family do
+                affected[own]
+                    .Add((index, (if first = 0 then 0 else int (Checked.combinations ctbn family[place + 1 ..]))))
+
+            for tuple in (if first = 0 then [||] else Amalgamation.tuples ctbn family) do
+                (family, tuple) ||> Array.iter2 (fun own state -> states[own] <- state)
+                rows.Add(Checked.row node states[index] states)
+
+            first
+
+        let firsts = Array.mapi tabulate ctbn.Nodes
+        let others, strides = affected |> Array.collect _.ToArray() |> Array.unzip
+
+        { Instance = instance
+          From = affected |> Array.scan (fun start own -> start + own.Count) 0
+          Affected = others
+          Strides = strides
+          Firsts = firsts
+          RowAt = rows.ToArray()
+          Rates = [||]
+          Exits = [||]
+          StartOrder = Array.filter isKept.Contains ctbn.StartOrder }
+        |> withRates (Instance.rates instance)
+
+    let row (course: Course) (node: int) (states: int[]) : int =
+        Checked.row course.Instance.Bound.Ctbn.Nodes[node] states[node] states
+
+    /// Draws the initial states, and calls `drawn` with the step of each one's probability. A node whose `forced` state is 0
+    /// or more gets that one; the result is the probability of all those.
+    let start
+        (course: Course)
+        (generator: Generator)
+        (forced: int -> int)
+        (drawn: int -> unit)
+        (states: int[])
+        : float =
+        let instance = course.Instance
+        let mutable weight = 1.0
+
+        for node in course.StartOrder do
+            let selector = instance.Bound.Ctbn.Nodes[node].Start
+            let chances = instance.Bound.Starts[node][Selector.choose selector.Branches selector.Root states]
+            let chance (choice: int) = instance.Values[snd chances[choice]]
+
+            let choice =
+                if forced node >= 0 then
+                    defaultArg (chances |> Array.tryFindIndex (fst >> (=) (forced node))) -1
+                elif chances.Length = 1 then
+                    0
+                else
+                    generator.Pick(0, chances.Length, 1.0, chance)
+
+            if forced node >= 0 then
+                weight <- weight * (if choice < 0 then 0.0 else chance choice)
+
+            states[node] <- fst chances[max 0 choice]
+            if choice >= 0 then drawn (snd chances[choice])
+
+        weight
+
+/// Forward sampling. It gives paths of the same law as Algorithm 1 of Sturlaugson and Sheppard, but draws one wait for the
+/// whole network and then the node, so a transition costs its node's children and a logarithm, and allocates nothing.
+/// It counts the time in each row and the firings of each move.
+[<Sealed>]
+type internal Walker(course: Course) =
+    let rows, count = course.Instance.Bound.Ctbn.Rows, course.Firsts.Length
+    let states, current = Array.zeroCreate<int> count, Array.zeroCreate<int> count
+    let places = Array.zeroCreate<int> count
+    let since, tilts = Array.zeroCreate<float> count, Array.create count 1.0
+    let spent, fired = Array.zeroCreate<float> rows.States, Array.zeroCreate<float> rows.Moves
+    let tree, waits = SumTree count, Ziggurat()
+    let mutable now = 0.0
+    let mutable transitions = 0L
+
+    member _.States: int[] = states
+    member _.Now: float = now
+    member _.Transitions: int64 = transitions
+    member _.IsStuck: bool = tree.Total = 0.0
+
+    /// A node's rate of leaving its state, without its tilt.
+    member _.Exit(node: int) : float = course.Exits[current[node]]
+
+    /// Multiplies a node's rates until further notice.
+    member _.Tilt(node: int, factor: float) : unit =
+        tilts[node] <- factor
+        tree.Set(node, factor * course.Exits[current[node]])
+
+    /// Starts at time 0 from the states that have been written to `States`. The counts go on.
+    member this.Begin() : unit =
+        now <- 0.0
+        Array.blit course.Firsts 0 places 0 count
+
+        for node in course.Instance.Kept do
+            for link in course.From[node] .. course.From[node + 1] - 1 do
+                places[course.Affected[link]] <- places[course.Affected[link]] + course.Strides[link] * states[node]
+
+            current[node] <- Course.row course node states
+            since[node] <- 0.0
+            this.Tilt(node, 1.0)
+
+    /// Makes the next transition and gives its node; or, if there is none before `until`, waits for that and gives -1.
+    member _.Step(generator: Generator, until: float) : int =
+        let next = now + waits.Next generator / tree.Total
+
+        if next >= until then
+            now <- until
+            -1
+        else
+            let node = tree.Draw generator
+            let first = rows.Offset[current[node]]
+            let last = rows.Offset[current[node] + 1]
+            let rates = course.Rates
+
+            let move =
+                if last = first + 1 then
+                    first
+                else
+                    generator.Pick(first, last, course.Exits[current[node]], fun own -> rates[own])
+
+            now <- next
+            transitions <- transitions + 1L
+            fired[move] <- fired[move] + 1.0
+            let change = rows.Target[move] - states[node]
+            states[node] <- rows.Target[move]
+            let affected, strides, rowAt, exits = course.Affected, course.Strides, course.RowAt, course.Exits
+
+            for link in course.From[node] .. course.From[node + 1] - 1 do
+                let other = affected[link]
+                let before = current[other]
+                let place = places[other] + strides[link] * change
+                let row = if place > 0 then rowAt[place] else Course.row course other states
+                places[other] <- place
+                spent[before] <- spent[before] + (next - since[other])
+                since[other] <- next
+                current[other] <- row
+                tree.Set(other, tilts[other] * exits[row])
+
+            node
+
+    /// Calls `visit move firings time` for each move that was possible since the last call, then clears the counts and sets the
+    /// clock to 0.
+    member _.Collect(visit: Action<int, float, float>) : unit =
+        for node in course.Instance.Kept do
+            spent[current[node]] <- spent[current[node]] + (now - since[node])
+            since[node] <- 0.0
+
+        now <- 0.0
+
+        for row in 0 .. spent.Length - 1 do
+            if spent[row] > 0.0 then
+                for move in rows.Offset[row] .. rows.Offset[row + 1] - 1 do
+                    visit.Invoke(move, fired[move], spent[row])
+                    fired[move] <- 0.0
+
+                spent[row] <- 0.0

@@ -1,0 +1,205 @@
+namespace Sojourn.Core.Ctbns
+
+open System
+open Sojourn.Core
+
+/// What some independent samples add up to.
+[<NoEquality; NoComparison>]
+type internal Tally =
+    {
+        /// `Moments`, for each measure.
+        Sums: float[][]
+        /// By parameter, the transitions that it had a part in.
+        Seen: float[]
+        /// Failures, or whatever else makes a sample tell something.
+        Hits: float
+        Transitions: int64
+    }
+
+/// Sampled measures, each with its derivatives.
+[<NoEquality; NoComparison>]
+type internal Sampled =
+    { Found: (string * (Estimate * Estimate[])) list
+      Samples: int64
+      Tally: Tally
+      Warnings: string list }
+
+[<RequireQualifiedAccess>]
+module internal Tally =
+    let join (first: Tally) (second: Tally) : Tally =
+        { Sums = Array.map2 Moments.join first.Sums second.Sums
+          Seen = Array.map2 (+) first.Seen second.Seen
+          Hits = first.Hits + second.Hits
+          Transitions = first.Transitions + second.Transitions }
+
+    /// `work generator count sums seen` draws that many samples, and gives the hits.
+    let sampler
+        (scoring: Scoring)
+        (measures: int, grain: int, transitions: float)
+        (newWork: Walker -> Generator -> int64 -> float[][] -> float[] -> float)
+        : Sampler<Tally> =
+        let newWorker () =
+            let walker = Walker scoring.Course
+            let work = newWork walker
+
+            fun (seed: Seed) (count: int64) ->
+                let sums, seen =
+                    Array.init measures (fun _ -> Moments.create scoring.Count), Array.zeroCreate scoring.Count
+
+                let before = walker.Transitions
+                let hits = work (Generator seed) count sums seen
+                { Sums = sums; Seen = seen; Hits = hits; Transitions = walker.Transitions - before }
+
+        { Cost = 200.0 + 70.0 * transitions + 4.0 * float (scoring.Course.Rates.Length + measures * scoring.Count)
+          Grain = int64 grain
+          TallySize = measures * Moments.size scoring.Count
+          NewWorker = newWorker
+          Join = join }
+
+    /// By how much the samples must grow for the given measures. It takes some hits to judge that.
+    let growth (scoring: Scoring) (measures: int list) (needsHits: bool) (share: float) (tally: Tally) : float =
+        let values = Instance.parameters scoring.Course.Instance |> Array.map (fun (_, _, value) -> value)
+
+        measures
+        |> List.filter (fun measure -> Moments.meanOfY tally.Sums[measure] > 0.0)
+        |> List.fold
+            (fun most measure -> max most (Moments.growth share values tally.Sums[measure]))
+            (100.0 / Moments.count tally.Sums[0])
+        |> max (if needsHits then 100.0 / max 1.0 tally.Hits else 0.0)
+
+    [<Literal>]
+    let Remedy = "Ask for less precision or fewer measures, or use --method isolation or exact"
+
+/// Long-run measures from independent paths, each cut into windows. A change of rate within one window shows in that window
+/// and the next, so a derivative is the covariance of a window's score with what the two earn.
+[<RequireQualifiedAccess>]
+module internal Windows =
+    /// The windows that one path scores. Two more warm it up, and one ends it.
+    [<Literal>]
+    let private InPath = 32
+
+    /// Follows one path. `means` become its mean rates, and `slopes` their derivatives; `centres` are guesses of the means.
+    let private follow
+        (control: Control, scoring: Scoring, window: float, centres: float[])
+        (walker: Walker)
+        : Generator -> float[] -> float[] * float[][] =
+        let observer, count = Observer(scoring, walker), scoring.Count
+        let vector () = Array.zeroCreate<float> count
+        let initial, score, earlier = vector (), vector (), vector ()
+        let means, slopes = Array.zeroCreate<float> centres.Length, Array.init centres.Length (fun _ -> vector ())
+        let unscored = Action<int, float, float>(fun _ _ _ -> ())
+
+        fun generator seen ->
+            let scored = Scoring.collector scoring score seen
+            Scoring.start scoring generator (fun _ -> -1) initial walker |> ignore
+            observer.Begin()
+            observer.Run(control, generator, 2.0 * window, unscored)
+            Array.Clear means
+            Array.Clear earlier
+            Array.iter Array.Clear (Array.append slopes observer.Direct)
+
+            for index in 0..InPath do
+                Array.Clear score
+                observer.Run(control, generator, window, (if index < InPath then scored else unscored))
+
+                for quantity in 0 .. means.Length - 1 do
+                    let gain = (observer.Totals[quantity] / window - centres[quantity]) / float InPath
+                    let own = slopes[quantity]
+                    means[quantity] <- means[quantity] + observer.Totals[quantity]
+
+                    for parameter in 0 .. count - 1 do
+                        own[parameter] <- own[parameter] + (earlier[parameter] + score[parameter]) * gain
+
+                Array.blit score 0 earlier 0 count
+
+            for quantity in 0 .. means.Length - 1 do
+                let time, own = float (InPath + 1) * window, slopes[quantity]
+                means[quantity] <- means[quantity] / time
+
+                for parameter in 0 .. count - 1 do
+                    let byStart = initial[parameter] * (means[quantity] - centres[quantity])
+                    own[parameter] <- own[parameter] + byStart + observer.Direct[quantity][parameter] / time
+
+            means, slopes
+
+    let private sampler
+        (control: Control, scoring: Scoring, window: float, centres: float[])
+        (transitions: float)
+        : Sampler<Tally> =
+        let newWork (walker: Walker) =
+            let path = follow (control, scoring, window, centres) walker
+
+            fun (generator: Generator) (count: int64) (sums: float[][]) (seen: float[]) ->
+                let mutable failures = 0.0
+
+                for _ in 0L .. (count - 1L) / int64 InPath do
+                    let means, slopes = path generator seen
+                    let quantity (index: int) = means[index], 1.0, slopes[index]
+                    let one = 1.0, 0.0, slopes[0]
+                    failures <- failures + round (means[1] * float (InPath + 1) * window)
+
+                    for index in 0 .. means.Length - 1 do
+                        Moments.add (quantity index) one sums[index]
+
+                    Moments.add (1.0 - means[0], -1.0, slopes[0]) (quantity 1) sums[means.Length]
+                    Moments.add (quantity 0) (quantity 1) sums[means.Length + 1]
+
+                failures
+
+        Tally.sampler scoring (centres.Length + 2, InPath, transitions) newWork
+
+    let private measures (window: float) (instance: Instance) (tally: Tally) : (string * (Estimate * Estimate[])) list =
+        let ratio (index: int) = Moments.ratio tally.Sums[index]
+        let last, time = tally.Sums.Length - 1, Moments.count tally.Sums[0] * float (InPath + 1) * window
+
+        let unseen (bound: float) =
+            Estimate.sampled (bound / Estimate.Z) (0.0, bound) 0.0, [||]
+        // No failure in all that time bounds the frequency. One down time is shorter than a window.
+        let most = -log 0.025 / time
+
+        [ if instance.Down.IsSome then
+              let down, slopes =
+                  if Moments.meanOfX tally.Sums[0] = 0.0 then unseen (min 1.0 (most * window)) else ratio 0
+
+              "availability", (Estimate.complement down, Array.map (Estimate.affine 0.0 -1.0) slopes)
+              "unavailability", (down, slopes)
+
+              if tally.Hits > 0.0 then
+                  "mtbf", ratio (last - 1)
+                  "mdt", ratio last
+
+              "failure-frequency", (if tally.Hits > 0.0 then ratio 1 else unseen most)
+          for index, (name, _) in List.indexed instance.Rewards do
+              $"reward:{name}", ratio (2 + index) ]
+
+    /// A sample is one window.
+    let run (control: Control) (seed: Seed, effort: Effort) (window: float) (scoring: Scoring) : Sampled =
+        let instance = scoring.Course.Instance
+        let quantities = 2 + instance.Rewards.Length
+        let valuesOnly = { scoring with Count = 0; Jacobian = Array.create instance.Values.Length [||] }
+
+        let pilot =
+            (sampler (control, valuesOnly, window, Array.zeroCreate quantities) 0.0).NewWorker
+                ()
+                (Seed.child -1L seed)
+                (4L * int64 InPath)
+
+        let centres = Array.init quantities (fun index -> Moments.meanOfX pilot.Sums[index])
+        let leading = [ if instance.Down.IsSome then 0 ] @ [ 2 .. quantities - 1 ]
+
+        let growth (share: float) (tally: Tally) =
+            Tally.growth scoring leading (instance.Down.IsSome && Moments.meanOfX tally.Sums[0] < 1.0) share tally
+
+        let wanted =
+            match effort with
+            | Effort.Samples count -> Effort.Samples(max count (2L * int64 InPath))
+            | other -> other
+
+        let tally, warnings =
+            sampler (control, scoring, window, centres) (float pilot.Transitions / 4.0 / float InPath)
+            |> Sampling.run control seed (wanted, Tally.Remedy) growth
+
+        { Found = measures window instance tally
+          Samples = int64 (Moments.count tally.Sums[0]) * int64 InPath
+          Tally = tally
+          Warnings = warnings }

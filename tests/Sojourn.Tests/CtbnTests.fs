@@ -1,0 +1,379 @@
+module Sojourn.Tests.CtbnTests
+
+open System
+open System.IO
+open Expecto
+open Sojourn.Core
+open Sojourn.Testing.Ctbns
+
+let private plant = shipped "plant.json"
+let private get result = SojournError.orRaise result
+
+let private by method =
+    { Request.defaults with Method = method }
+
+let private sampling count =
+    { by Method.Sampling with Effort = Effort.Samples count }
+
+let private said (answer: Answer) =
+    String.Join(" ", answer.Notes @ answer.Warnings)
+
+let private derivative parameter (result: MeasureResult) =
+    (result.Sensitivities |> List.find (fun own -> own.Parameter = parameter)).Derivative
+
+/// A node that fails when any of `count` independent parents has.
+let private wide count =
+    let names = [ for i in 1..count -> $"P{i}" ]
+
+    let top =
+        names
+        |> List.fold (fun node name -> CtbnNode.ratesWhen [ (name, "failed") ] (flips "1" "0") node) (part "Top")
+
+    create
+        [ ("l", 0.01) ]
+        (CtbnNode.rates (flips "0" "1") top
+         :: [ for name in names -> part name |> CtbnNode.rates (flips "l" "1") ])
+        "Top=failed"
+
+let private methods =
+    [ test "isolation is within 0.3% on the plant, and says what it is" {
+          let exact, isolated = analyze (by Method.Exact) plant, analyze (by Method.Isolation) plant
+
+          [ "unavailability"; "mtbf" ]
+          |> List.iter (fun name -> close 0.003 exact[name].Value isolated[name].Value)
+
+          Expect.isTrue isolated["mtbf"].Estimate.IsApproximate "it is marked"
+          mentions [ "approximation" ] (said isolated)
+      }
+
+      test "auto isolates a long cascade, which has a closed form" {
+          let found = analyze Request.defaults (cascade 80)
+          Expect.equal found["unavailability"].Method Method.Isolation "the method"
+          close 1e-10 (cascadeUnavailability 0.45 80) found["unavailability"].Value
+
+          close
+              1e-6
+              ((cascadeUnavailability 0.450001 80 - cascadeUnavailability 0.449999 80) / 2e-6)
+              (slope "spread" found["unavailability"])
+
+          withinNoise 0.0 (found.Biases |> List.find (fun own -> own.Measure = "unavailability")).Difference
+      }
+
+      test "the check by sampling finds where isolation fails, a group mends it, and auto samples" {
+          let storms = shipped "storms.json"
+          let exact = (analyze (by Method.Exact) storms).["unavailability"].Value
+          let isolated = analyze { by Method.Isolation with CheckBias = true } storms
+          Expect.isLessThan isolated["unavailability"].Value (exact / 10.0) "isolation is far out"
+          mentions [ "isolation misses"; "unavailability by -9" ] (said isolated)
+
+          close
+              1e-10
+              exact
+              (analyze { by Method.Isolation with Groups = [ [ "Weather"; "Grid"; "Charger"; "Battery" ] ] } storms)
+                  .["unavailability"].Value
+
+          let chosen =
+              analyze
+                  { Request.defaults with
+                      MaxStates = 10
+                      Sensitivities = false
+                      Measures = [ "unavailability" ] }
+                  storms
+
+          Expect.equal chosen.Results.Head.Method Method.Sampling "the method"
+          withinNoise exact chosen.Results.Head.Estimate
+      }
+
+      test "parents with a common ancestor stay together, or are named" {
+          let child name =
+              part name
+              |> CtbnNode.ratesWhen [ ("R", "failed") ] (flips "50" "0.01")
+              |> CtbnNode.rates (flips "0.01" "50")
+
+          let fan count =
+              let names = [ for i in 1..count -> $"C{i}" ]
+
+              let top =
+                  part "Top"
+                  |> CtbnNode.ratesWhen [ for name in names -> name, "failed" ] (flips "50" "0")
+                  |> CtbnNode.rates (flips "0" "50")
+
+              create [] (top :: (part "R" |> CtbnNode.rates (flips "0.01" "0.09")) :: List.map child names) "Top=failed"
+
+          let together = analyze (by Method.Isolation) (fan 3)
+          close 0.01 (analyze (by Method.Exact) (fan 3)).["unavailability"].Value together["unavailability"].Value
+          Expect.isFalse ((said together).Contains "independent") "nothing was assumed"
+          mentions [ "taken as independent at Top" ] (said (analyze (by Method.Isolation) (fan 9)))
+      }
+
+      test "a family too large to isolate is refused, and auto samples it" {
+          mentions
+              [ "family of Top"; "sampling" ]
+              (refusal (Analysis.run (by Method.Isolation) (Model.Ctbn(wide 40)))).Message
+
+          let found =
+              (analyze { Request.defaults with Measures = [ "unavailability" ]; MaxStates = 5000 } (wide 40))
+                  .Results.Head
+          // Top follows at rate 1 whether any parent has failed.
+          withinNoise (1.0 - 1.01 ** -40.0) found.Estimate
+          withinNoise (40.0 * 1.01 ** -41.0) (derivative "l" found)
+      }
+
+      test "nodes that the question cannot depend on are dropped" {
+          let found = analyze (Request.ofQueries [ "S=? [ P1=failed ]" ]) (wide 40)
+          close 1e-13 (0.01 / 1.01) found.Results.Head.Value
+          mentions [ "1 of the 41 nodes" ] (said found)
+      }
+
+      test "every sampled measure and derivative agrees with the exact one" {
+          // 80 comparisons at five standard errors: a false alarm once in 10,000 seeds.
+          let timed request =
+              analyze { request with Request.Time = Some 5.0 } plant
+
+          let exact = timed (by Method.Exact)
+
+          for result in (timed (sampling 20_000L)).Results do
+              withinNoise exact[result.Measure].Value result.Estimate
+
+              result.Sensitivities
+              |> List.iter (fun own -> withinNoise (slope own.Parameter exact[result.Measure]) own.Derivative)
+      }
+
+      test "intervals hold the truth about 95 times in 100" {
+          // Of 200 seeds, fewer than 174 would be seen once in 300,000 times.
+          for _, value, largest, _ in coverage 200 { sampling 1280L with Measures = [ "unavailability"; "mtbf" ] } plant do
+              Expect.isGreaterThanOrEqual (min value largest) 0.87 "the coverage"
+      }
+
+      test "rewards over several nodes, an initial table and a static node, by all methods" {
+          let site =
+              CtbnNode.create "Site" [ "1"; "3" ]
+              |> CtbnNode.starts [ "1", "1-share"; "3", "share" ]
+              |> CtbnNode.rates []
+
+          let unit name =
+              part name
+              |> CtbnNode.startsWhen [ ("Site", "3") ] [ ("failed", "1") ]
+              |> CtbnNode.starts [ ("ok", "1") ]
+              |> CtbnNode.ratesWhen [ ("Site", "3") ] (flips "3" "1")
+              |> CtbnNode.rates (flips "1" "1")
+
+          let model =
+              Ctbn.create
+                  { Ctbn.empty with
+                      Parameters = [ "share", 0.2; "price", 10.0 ]
+                      Nodes = [ site; unit "Pump A"; unit "B" ]
+                      Rewards = [ ("gain", "price * ((\"Pump A\"=ok ? 1 : 0) + (B!=failed ? 1 : 0)) - Site") ] }
+              |> get
+
+          let exact, sampled =
+              (analyze (by Method.Exact) model).Results.Head, (analyze (sampling 200_000L) model).Results.Head
+
+          close 1e-12 (0.8 * 9.0 + 0.2 * 2.0) exact.Value
+          withinNoise exact.Value sampled.Estimate
+          withinNoise -7.0 (derivative "share" sampled)
+          withinNoise 0.9 (derivative "price" sampled)
+          close 1e-12 0.2 (analyze (Request.whatIf [ "B@0" ] []) model).["B@0=failed"].Value
+
+          mentions
+              [ "Site depends on how it starts" ]
+              (refusal (Analysis.run (by Method.Isolation) (Model.Ctbn model))).Message
+      }
+
+      test "all rates become parameters" {
+          let found =
+              (analyze
+                  { Request.defaults with AllRates = true }
+                  (create [] [ part "A" |> CtbnNode.rates (flips "0.5" "2") ] "A=failed")).["unavailability"]
+
+          close 1e-12 (2.0 / 6.25) (slope "A.ok.failed" found)
+          close 1e-12 (-0.5 / 6.25) (slope "A.failed.ok" found)
+      }
+
+      test "a seed fixes a sampled answer on any number of threads" {
+          let run threads =
+              Analysis.runWith { Control.defaults with Threads = Some threads } (sampling 5000L) (Model.Ctbn plant)
+              |> get
+
+          Expect.equal (run 1) (run 2) "the answers"
+      }
+
+      test "without repair, sampling finds the mttf; with no way to fail, it is infinite" {
+          let once rate =
+              create [] [ part "A" |> CtbnNode.rates (flips rate "0") ] "A=failed" |> analyze (sampling 4000L)
+
+          withinNoise 4.0 (once "0.25").["mttf"].Estimate
+          Expect.equal (once "0").["mttf"].Value infinity "the mttf"
+          mentions [ "Left out"; "mtbf" ] (said (once "0.25"))
+      } ]
+
+let private paper =
+    [ test "the sampler's waits are exponential" {
+          let waits, generator = Ziggurat(), Generator Seed.standard
+          let drawn = Array.init 2_000_000 (fun _ -> waits.Next generator)
+
+          // Seven comparisons at five standard errors: a false alarm once in 250,000 seeds.
+          for time in [ 0.01; 0.05; 0.3; 1.0; 3.0; 7.0; 9.0 ] do
+              withinNoise
+                  (exp -time)
+                  (Estimate.proportion (drawn |> Array.sumBy (fun wait -> if wait > time then 1L else 0L)) 2_000_000L)
+      }
+
+      test "the ergodicity check names the node and the parent state" {
+          Expect.isEmpty (Ctbn.checkErgodicity plant |> get) "the plant's breaches"
+
+          Expect.contains
+              (Ctbn.checkErgodicity (wide 2) |> get)
+              { Node = "Top"; When = [ ("P1", "failed") ]; From = "failed"; To = "ok" }
+              "the breaches"
+      }
+
+      test "a path gives the isolated matrix, the distribution and the potentials" {
+          let path =
+              SamplePath.sample Control.defaults Seed.standard (PathLength.TransitionsOf([ "System" ], 20_000)) plant
+              |> get
+
+          let exact, found =
+              Ctbn.isolate Control.defaults [ "System" ] plant |> get, SamplePath.isolate [ "System" ] path |> get
+          // 10,000 transitions each way give 1% or a little more: five times that.
+          List.iter2 (close 0.06) (List.concat exact.Rows) (List.concat found.Rows)
+          let truth = Realisation.exact Control.defaults "unavailability" plant |> get
+          let seen = Realisation.ofPath Control.defaults PotentialWindow.Memory "unavailability" path |> get
+
+          for state in [ "Usage=low & Weather=mild & Unit1=ok & Unit2=ok & System=failed" ] do
+              let at (own: Realisation) = List.findIndex ((=) state) own.States
+              close 0.15 truth.Distribution[at truth] seen.Distribution[at seen]
+              close 0.15 truth.Potentials[at truth] seen.Potentials[at seen]
+
+          Expect.isOk
+              (Realisation.ofPath Control.defaults PotentialWindow.LongestSojourn "unavailability" path)
+              "the paper's window"
+      }
+
+      test "every route agrees on the effect of a change" {
+          let change = { Node = "Unit2"; When = [ ("Unit1", "failed") ]; From = "ok"; To = "failed"; By = 2.0 }
+
+          let run method =
+              (Changes.run
+                  Control.defaults
+                  { Changes.defaults with Method = method; Transitions = 20_000 }
+                  [ [ change ] ]
+                  plant
+               |> get)
+                  .Each.Head
+
+          let exact = run ChangeMethod.Exact
+
+          close
+              1e-12
+              (analyze { Request.defaults with Parameters = Map [ ("strain2", 5.0) ] } plant).["mtbf"].Value
+              exact[1].After.Value.Value
+
+          List.iter2
+              (fun (wanted: Effect) (own: Effect) -> close 0.01 wanted.After.Value.Value own.After.Value.Value)
+              exact
+              (run ChangeMethod.Isolation)
+
+          // Errors from 16 paths: five of them are passed once in 6,000 times, and there are 18 comparisons.
+          for method in
+              [ ChangeMethod.SampledIsolation
+                ChangeMethod.BruteForce
+                ChangeMethod.Realisation
+                ChangeMethod.LikelihoodRatio
+                ChangeMethod.AugmentedChain ] do
+              for wanted, own in Seq.zip exact (run method) do
+                  withinNoise wanted.Before.Value own.Before
+
+                  withinNoise
+                      (if own.After.IsSome then wanted.After else wanted.Derivative).Value.Value
+                      (Option.orElse own.Derivative own.After).Value
+      }
+
+      test "combinations of changes redo only the families whose rates are new" {
+          let change node amount =
+              { Node = node; When = []; From = "ok"; To = "failed"; By = amount }
+
+          let sets =
+              [ for a in [ 0.0; 0.1; 0.2 ] do
+                    for b in [ 0.0; 0.1; 0.2 ] do
+                        for c in [ 0.0; 0.1; 0.2 ] -> [ change "P1" a; change "P2" b; change "P3" c ] ]
+
+          Expect.equal
+              (Changes.run Control.defaults Changes.defaults sets (wide 3) |> get).FamiliesSolved
+              (9 + 27)
+              "three variants of each parent, and the top"
+      } ]
+
+let private plantText = File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "examples", "ctbn", "plant.json"))
+
+let private files =
+    [ for name, (old: string), changed, parts in
+          [ "a parent state without intensities",
+            """{ "rates": { "ok": { "failed": "fail2" }, "failed": { "ok": "fix2" } } }""",
+            "",
+            [ "line 19"; "Unit2 has no intensities when Unit1=ok" ]
+            "an unknown parent",
+            """"parents": ["Unit1"]""",
+            """"parents": ["Unit9"]""",
+            [ "parent of Unit2"; "Unit9"; "Unit1" ]
+            "an unknown state",
+            """{ "Unit2": "failed" }""",
+            """{ "Unit2": "broken" }""",
+            [ "line 25"; "state of Unit2"; "broken" ]
+            "a condition on no parent",
+            """{ "Unit2": "failed" }""",
+            """{ "Usage": "low" }""",
+            [ "System"; "Usage is not its parent" ]
+            "a negative rate",
+            "\"strain2\" }",
+            "\"-strain2\" }",
+            [ "line 20"; "Unit2 from ok to failed when Unit1=failed"; "negative" ]
+            "a misspelt state in a label", "System=failed", "System=faild", [ "faild"; "Did you mean 'failed'" ] ] do
+          test $"{name} is refused" {
+              let outcome = analyzeText "a.json" (plantText.Replace(old, changed)) ""
+              Expect.equal outcome.Status 2 outcome.Out
+              mentions parts outcome.Error
+          }
+
+      test "query prints a distribution, and names impossible evidence" {
+          let query flags =
+              analyzeWith "query" "a.json" plantText flags
+
+          mentions
+              [ "\"distribution\""; "\"evidenceProbability\"" ]
+              (query "--target Unit1@4 --given System@5=failed --json").Out
+
+          mentions [ "impossible" ] (query "--target Unit1@4 --given System@0=failed").Error
+          mentions [ "contradicts" ] (query "--target Unit1@4 --given System@1:3=failed --given System@2=ok").Error
+          mentions [ "has no time" ] (query "--target Unit1").Error
+      }
+
+      test "simulate writes the long form, and the ctbn command a model that loads" {
+          inFolder (fun path ->
+              File.WriteAllText(path "a.json", plantText)
+
+              Expect.equal
+                  (sojourn [ "simulate"; path "a.json"; "--horizon"; "3"; "--out"; path "log.csv" ]).Status
+                  0
+                  "simulate"
+
+              Expect.stringStarts
+                  (File.ReadAllText(path "log.csv"))
+                  "case,time,variable,value\n1,0,Usage,low\n"
+                  "the log"
+
+              sojourn [ "ctbn"; "amalgamate"; path "a.json"; "--nodes"; "Unit2,System"; "--out"; path "b.json" ]
+              |> ignore
+
+              close
+                  1e-12
+                  (analyze Request.defaults plant).["mtbf"].Value
+                  (analyze Request.defaults (load (path "b.json"))).["mtbf"].Value
+
+              mentions
+                  [ "--nodes does not apply" ]
+                  (sojourn [ "ctbn"; "generator"; path "a.json"; "--nodes"; "Unit2" ]).Error)
+      } ]
+
+[<Tests>]
+let tests = testList "CTBNs" (methods @ paper @ files)
