@@ -49,8 +49,9 @@ let private commands: Command list =
           Analyze.examples
           Analyze.run
       command ("sweep", "The measures over a grid of parameter values or times.") SweepCommand.examples SweepCommand.run
-      command ("simulate", "Sample paths of a Markov model or a CTBN, as a log.") Simulate.examples Simulate.run
+      command ("simulate", "Sample paths of a model, as a log.") Simulate.examples Simulate.run
       command ("query", "The distribution of a variable, given evidence.") QueryCommand.examples QueryCommand.run
+      command ("convert", "A model in another format.") Convert.examples Convert.run
       command ("ctbn", "Reshape a CTBN, isolate its nodes, or change its rates.") CtbnCommand.examples CtbnCommand.run ]
 
 let private overview () : string =

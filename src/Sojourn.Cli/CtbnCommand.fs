@@ -136,7 +136,7 @@ let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<Ct
 
         Disk.refuseToReplace [ settings.Model ] settings.Out
 
-        CtbnFile.save settings.Out made
+        ModelFile.save settings.Out (Model.Ctbn made)
         |> Result.map (fun () -> CtbnOutput.sentence $"Wrote {made.Nodes.Length} nodes to {settings.Out}.")
 
     match settings.Action, settings.Transitions with

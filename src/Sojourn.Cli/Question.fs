@@ -55,7 +55,7 @@ type Argument =
         member this.Usage =
             match this with
             | Model _ ->
-                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism) or a CTBN (.json)"
+                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism), a CTBN (.json) or a fault tree (.dft)"
             | Vary _ -> "sweep: an axis; also NAME=a,b,c, or LOW:HIGH:COUNT:log (repeatable)"
             | Query _ -> "Markov: a PRISM-style property, in place of the default measures (repeatable)"
             | Properties _ -> "Markov: a file of properties"
@@ -84,10 +84,11 @@ type Argument =
             | Time _ -> "add the measures at this time; networks: the time for failure and repair rates"
             | Trend _ -> "how fast some reliabilities change; adds the network's own rate of change"
             | NoSensitivities -> "values only"
-            | Importance -> "add Fussell importance, risk achievement and reduction worth, return per cost"
+            | Importance -> "networks and fault trees: add the importance measures of each part"
             | Cuts -> "add the breadth and the number of minimum cuts"
             | Budget _ -> "spread this amount over the links, by their halving costs"
-            | Method _ -> "auto (default) or exact; networks: standard, skip, rare; CTBNs: isolation, sampling"
+            | Method _ ->
+                "auto (default) or exact; networks: standard, skip, rare; CTBNs and fault trees: isolation, sampling"
             | Estimator _ -> "of derivatives in standard and skip: auto (default), paper or centred"
             | Samples _ -> "take exactly this many samples"
             | Precision _ -> "sample until the standard error is this share of the unreliability"

@@ -20,7 +20,7 @@ type Argument =
     interface IArgParserTemplate with
         member this.Usage =
             match this with
-            | Model _ -> "a Markov model or a CTBN: .json, .sm or .prism"
+            | Model _ -> "a Markov model, a CTBN or a fault tree"
             | Out _ -> "the CSV file to write, with the columns case, time, event and state (CTBNs: variable and value)"
             | Horizon _ -> "the time at which each run ends"
             | Runs _ -> "how many (default: 100)"

@@ -7,7 +7,7 @@ open Sojourn.Core
 /// Reads models. The extension names the format, and any file may be gzipped.
 [<RequireQualifiedAccess>]
 module ModelFile =
-    let private extension (file: string) : string =
+    let internal extension (file: string) : string =
         let name = file.ToLowerInvariant()
         Path.GetExtension(if name.EndsWith(".gz", StringComparison.Ordinal) then name[.. name.Length - 4] else name)
 
@@ -32,10 +32,12 @@ module ModelFile =
             match model with
             | Model.Markov own -> Model.Markov { own with Warnings = source.Warnings }
             | Model.Ctbn own -> Model.Ctbn { own with Warnings = source.Warnings @ own.Warnings }
+            | Model.FaultTree own -> Model.FaultTree { own with Warnings = source.Warnings @ own.Warnings }
             | Model.Network _ -> model
 
         match extension source.File with
         | ".json" -> other (NativeModel.read source)
+        | ".dft" -> other (Model.FaultTree(Galileo.read source))
         | ".sm"
         | ".prism" -> other (Model.Markov(Modules.Prism.parse source.File source.Text))
         | ".csv"
@@ -47,7 +49,7 @@ module ModelFile =
         | ".graphml" -> network GraphMl.read
         | other ->
             let remedy =
-                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, or a CTBN as .json"
+                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, a CTBN as .json, or a fault tree as .dft"
 
             Refuse.inFile
                 source.File
@@ -60,6 +62,19 @@ module ModelFile =
     /// Reads a model from a file.
     let load (options: ReadOptions) (path: string) : Result<Model, SojournError> =
         Refuse.catch (fun () -> ofSource options (Disk.read path))
+
+    /// Writes a model in the format that the extension names, through a temporary name: a CTBN as .json.
+    let save (path: string) (model: Model) : Result<unit, SojournError> =
+        Refuse.catch (fun () ->
+            match model, extension path with
+            | Model.Ctbn ctbn, ".json" -> Disk.write path (CtbnFile.toJson ctbn)
+            | _, other ->
+                Refuse.inFile
+                    path
+                    (Fault.Unsupported(
+                        $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
+                        "Write a CTBN or a fault tree as .json"
+                    )))
 
     /// Reads a PRISM properties file, for `Request.Queries`.
     let loadProperties (path: string) : Result<Query, SojournError> =

@@ -96,7 +96,7 @@ public sealed record AnalysisOptions
     /// <summary>Networks: for the measure reliability-trend, the derivative by time of some parts' reliabilities.</summary>
     public IReadOnlyDictionary<string, double>? Trends { get; init; }
 
-    /// <summary>Networks: whether to fill <see cref="Answer.Importance"/>.</summary>
+    /// <summary>Networks and fault trees: whether to fill <see cref="Answer.Importance"/>.</summary>
     public bool Importance { get; init; }
 
     /// <summary>Networks: whether to fill <see cref="Answer.Cuts"/>.</summary>

@@ -123,7 +123,4 @@ public sealed class Ctbn : Model
 
     /// <summary>The text of a file that <see cref="Model.Load"/> reads back as the same network.</summary>
     public string ToJson() => Formats.CtbnFile.toJson(ctbn);
-
-    /// <inheritdoc cref="Answer.SaveCsv"/>
-    public void Save(string path) => Formats.CtbnFile.save(path.NotNull(), ctbn).OrThrow();
 }

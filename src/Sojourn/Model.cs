@@ -5,7 +5,7 @@ public abstract class Model
 {
     private protected Model(Core.Model inner) => Inner = inner;
 
-    /// <summary>"network", "chain", "petri", "prism" or "ctbn".</summary>
+    /// <summary>"network", "chain", "petri", "prism", "ctbn" or "fault-tree".</summary>
     public string Kind => Inner.Kind;
 
     private protected Core.Model Inner { get; }
@@ -73,10 +73,15 @@ public abstract class Model
         return new(Core.Simulation.run(Interop.Control(options.Threads, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
     }
 
+    /// <summary>Writes it in the format that the extension names, through a temporary name.</summary>
+    /// <exception cref="SojournException">The model has no such form, or the file could not be written.</exception>
+    public void Save(string path) => Formats.ModelFile.save(path.NotNull(), Inner).OrThrow();
+
     private static Model Wrap(Core.Model model) => model switch
     {
         Core.Model.Network network => new Network(network.Item),
         Core.Model.Ctbn ctbn => new Ctbn(ctbn.Item),
+        Core.Model.FaultTree tree => new FaultTree(tree.Item),
         _ => new MarkovModel(((Core.Model.Markov)model).Item),
     };
 }

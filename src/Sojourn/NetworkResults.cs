@@ -5,6 +5,8 @@ namespace Sojourn;
 /// <summary>What one link or node means for a network.</summary>
 /// <param name="Parameter">Its parameter's name.</param>
 /// <param name="Description">A link's two ends, or a node's label.</param>
+/// <param name="Birnbaum">How much more likely the system is down with it down than with it never failing.</param>
+/// <param name="Criticality">The share of the system's failure probability that goes if it never fails.</param>
 /// <param name="Fussell">The chance that it is down, given that the network is.</param>
 /// <param name="RiskAchievementWorth">The factor by which the unreliability grows while it is down.</param>
 /// <param name="RiskReductionWorth">The factor by which the unreliability shrinks if it never fails.</param>
@@ -15,6 +17,8 @@ namespace Sojourn;
 public sealed record Importance(
     string Parameter,
     string Description,
+    Estimate Birnbaum,
+    Estimate Criticality,
     Estimate Fussell,
     Estimate RiskAchievementWorth,
     Estimate RiskReductionWorth,
@@ -23,6 +27,8 @@ public sealed record Importance(
     internal static Importance From(Core.Importance part) => new(
         part.Parameter,
         part.Description,
+        Estimate.From(part.Birnbaum),
+        Estimate.From(part.Criticality),
         Estimate.From(part.Fussell),
         Estimate.From(part.RiskAchievementWorth),
         Estimate.From(part.RiskReductionWorth),

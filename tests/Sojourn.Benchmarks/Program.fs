@@ -13,7 +13,9 @@ let private benchmarks =
       "markov-derivatives", MarkovSpeed.derivatives
       "ctbn-speed", CtbnSpeed.speed
       "ctbn-experiment", CtbnSpeed.experiment
-      "ctbn-coverage", CtbnSpeed.coverage ]
+      "ctbn-coverage", CtbnSpeed.coverage
+      "tree-speed", TreeSpeed.speed
+      "tree-experiment", TreeSpeed.experiment ]
 
 [<EntryPoint>]
 let main words =

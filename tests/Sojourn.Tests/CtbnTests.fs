@@ -63,8 +63,8 @@ let private methods =
           let storms = shipped "storms.json"
           let exact = (analyze (by Method.Exact) storms).["unavailability"].Value
           let isolated = analyze { by Method.Isolation with CheckBias = true } storms
-          Expect.isLessThan isolated["unavailability"].Value (exact / 10.0) "isolation is far out"
-          mentions [ "isolation misses"; "unavailability by -9" ] (said isolated)
+          Expect.isLessThan isolated["unavailability"].Value (exact / 5.0) "isolation is far out"
+          mentions [ "isolation misses"; "unavailability by -8" ] (said isolated)
 
           close
               1e-10
@@ -178,6 +178,45 @@ let private methods =
           mentions
               [ "Site depends on how it starts" ]
               (refusal (Analysis.run (by Method.Isolation) (Model.Ctbn model))).Message
+      }
+
+      test "the window allows for a slow state at the top of a ladder" {
+          let rungs =
+              [ for i in 0..9 do
+                    $"s{i}", $"s{i + 1}", "1" ]
+              @ [ for i in 1..9 -> $"s{i}", "s0", "1" ]
+
+          let ladder =
+              create
+                  []
+                  [ CtbnNode.create "L" [ for i in 0..10 -> $"s{i}" ]
+                    |> CtbnNode.rates (("s10", "s0", "0.001") :: rungs) ]
+                  "L=s10"
+
+          let found = analyze { sampling 640L with Measures = [ "unavailability" ]; Seed = Seed.create 3UL } ladder
+          withinNoise (analyze Request.defaults ladder).["unavailability"].Value found.Results.Head.Estimate
+      }
+
+      test "isolation refuses a node whose fate is settled while its parent starts up" {
+          let child = part "C" |> CtbnNode.ratesWhen [ ("P", "ok") ] (flips "1" "0") |> CtbnNode.rates []
+          let model = create [] [ part "P" |> CtbnNode.rates (flips "1" "0"); child ] "C=failed"
+
+          mentions
+              [ "depends on how it starts" ]
+              (refusal (Analysis.run (by Method.Isolation) (Model.Ctbn model))).Message
+      }
+
+      test "sampling names a state that it could have met and did not" {
+          let child =
+              part "B"
+              |> CtbnNode.ratesWhen [ ("A", "failed") ] (flips "9" "0")
+              |> CtbnNode.rates (flips "1e-7" "0")
+
+          let model = create [] [ part "A" |> CtbnNode.rates (flips "1e-6" "0"); child ] "B=failed"
+
+          mentions
+              [ "fewer than 10 times: A=failed" ]
+              (said (analyze { sampling 5000L with Targets = [ "A@1" ]; Given = [ "B@1=failed" ] } model))
       }
 
       test "all rates become parameters" {

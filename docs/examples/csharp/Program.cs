@@ -2,3 +2,4 @@ Directory.SetCurrentDirectory(AppContext.BaseDirectory);
 Examples.Networks.Run();
 Examples.Markov.Run();
 Examples.Ctbns.Run();
+Examples.FaultTrees.Run();

@@ -7,6 +7,7 @@ type CompiledModel =
     | CompiledNetwork of NetworkAnalysis.Compiled
     | CompiledMarkov of MarkovCompilation.Compiled
     | CompiledCtbn of CtbnAnalysis.Compiled
+    | CompiledTree of TreeAnalysis.Compiled
 
 /// Values for one parameter, open constant, or "time".
 type Axis = { Name: string; Values: float list }
@@ -25,12 +26,14 @@ module Analysis =
         | Model.Network network -> CompiledNetwork(NetworkAnalysis.compile control request network)
         | Model.Markov markov -> CompiledMarkov(MarkovCompilation.compile control request markov)
         | Model.Ctbn ctbn -> CompiledCtbn(CtbnAnalysis.compile control request ctbn)
+        | Model.FaultTree tree -> CompiledTree(TreeAnalysis.compile control request tree)
 
     let private requestOf (compiled: CompiledModel) : Request =
         match compiled with
         | CompiledNetwork network -> network.Request
         | CompiledMarkov markov -> markov.Request
         | CompiledCtbn ctbn -> ctbn.Request
+        | CompiledTree tree -> tree.Request
 
     /// For a request that differs only in its parameters' values and its time.
     let private refresh (control: Control) (request: Request) (compiled: CompiledModel) : CompiledModel =
@@ -40,6 +43,7 @@ module Analysis =
         | CompiledNetwork network -> CompiledNetwork { network with Request = request }
         | CompiledMarkov markov -> CompiledMarkov(MarkovCompilation.refresh control request markov)
         | CompiledCtbn ctbn -> CompiledCtbn(CtbnAnalysis.refresh control request ctbn)
+        | CompiledTree tree -> CompiledTree(TreeAnalysis.refresh control request tree)
 
     let private answer (control: Control) (compiled: CompiledModel) : Answer =
         let found =
@@ -47,6 +51,7 @@ module Analysis =
             | CompiledNetwork network -> NetworkAnalysis.solve control network
             | CompiledMarkov markov -> MarkovAnalysis.solve control markov
             | CompiledCtbn ctbn -> CtbnAnalysis.solve control ctbn
+            | CompiledTree tree -> TreeAnalysis.solve control tree
 
         { found with
             Derived =

@@ -79,6 +79,7 @@ module Changes =
         (name: string, change: IntensityChange)
         : CtbnDefinition =
         let node = Checked.find ctbn change.Node
+        Names.requireDistinct "parent" (fun _ -> None) (List.map fst change.When)
         [ change.From; change.To ] |> List.iter (Checked.findState ctbn node >> ignore)
 
         let isMove (from: string, target: string, _: string) =
@@ -176,9 +177,20 @@ module Changes =
             CtbnQuestion.instance { analysis with Parameters = point } question.Measures question
 
         let nominal, changed = Course.create (instanceAt Map.empty), List.map instanceAt points
+
+        // A path warms up, and then lasts, for at least twice the time in which the network forgets.
+        let length =
+            lazy
+                (count,
+                 2.0
+                 * List.max
+                     [ for own in nominal.Instance :: changed -> Memory.window control request.Seed (Course.create own) ])
+
         let seedOf (path: int) = Seed.child (int64 path) request.Seed
 
         let inPaths (work: int -> 'T) =
+            if not request.Method.IsRealisation then length.Force() |> ignore
+
             Blocks.extend
                 control
                 "Sampling"
@@ -206,7 +218,7 @@ module Changes =
 
                 let seen =
                     [ for course in nominal :: List.map Course.create changed ->
-                          Replicates.bruteForce control count generator course ]
+                          Replicates.bruteForce control length.Value generator course ]
 
                 [ for after in seen.Tail -> seen.Head, after ],
                 List.sumBy (fun (own: Replicates.Observed) -> own.Transitions) seen)
@@ -216,7 +228,8 @@ module Changes =
                 let generator = Generator(seedOf path)
 
                 let seen =
-                    [ for own in changed -> Replicates.augmented control count generator (nominal, Course.create own) ]
+                    [ for own in changed ->
+                          Replicates.augmented control length.Value generator (nominal, Course.create own) ]
 
                 [ for both in seen -> both[0], both[1] ], seen |> List.sumBy (fun both -> both[0].Transitions))
             |> fromPairs 0 []
@@ -257,7 +270,7 @@ module Changes =
 
             let replicate (path: int) =
                 let made = ref 0L
-                let solve = Replicates.familyPath count (seedOf path) made (instance.Values.Length, scheme)
+                let solve = Replicates.familyPath length.Value (seedOf path) made (instance.Values.Length, scheme)
 
                 let observe (kept: Isolation.Kept) (own: Instance) =
                     let next = Isolation.descend { control with Progress = ignore } solve own.Values scheme kept

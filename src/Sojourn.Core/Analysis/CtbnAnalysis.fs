@@ -53,7 +53,11 @@ let private isolateOrSample (control: Control) (request: Request) (question: Ctb
             |> Result.defaultWith (fun error -> [], [ error.Message ])
 
         match
-            fst found
+            // Paths that missed some states are no judge.
+            (if snd found |> List.exists (fun warning -> warning.StartsWith CtbnSampling.RareStates) then
+                 []
+             else
+                 fst found)
             |> List.tryFind (fun bias ->
                 (leads bias || not request.Measures.IsEmpty) && CtbnIsolation.exceeds 0.02 bias)
         with

@@ -58,27 +58,26 @@ let solve (control: Control) (request: Request) (question: CtbnQuestion) (solved
     let instance, blank = solved.Instance, CtbnQuestion.answer question
     let outcomeOf = Isolation.measures control request.Sensitivities instance.Values (solved.Scheme, solved.Kept)
     let found = [ for name in measuresOf request question -> name, outcomeOf name ]
-    let parameters, lost = Instance.parameters instance, Collections.Generic.SortedSet<string>(StringComparer.Ordinal)
+    let lost = Collections.Generic.SortedSet<string>(StringComparer.Ordinal)
 
     let result (measure: string) (outcome: Markov.Outcome) =
         let estimate = Estimate.approximate outcome.Error outcome.Value
 
-        let slopes (adjoint: Adjoint) =
-            let seeds = { adjoint with Slope = Array.copy adjoint.Slope }
-            instance.Zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
+        let slopes, missing =
+            MarkovAnalysis.slopes (request.Parameters, instance.Values, instance.Tape) instance.Zeros outcome
+            |> List.partition MarkovAnalysis.isDefined
 
-            [ for (name, _, _ as parameter), slope in
-                  Array.zip parameters (Tape.gradient request.Parameters instance.Values seeds instance.Tape) do
-                  if Double.IsFinite(slope.Value + slope.Error) then
-                      parameter, Estimate.approximate slope.Error slope.Value
-                  else
-                      lost.Add name |> ignore ]
+        let described (name: string, value: float, slope: Estimate) =
+            (name, defaultArg (question.Ctbn.Descriptions.TryFind name) "", value),
+            Estimate.approximate slope.Error slope.Value
+
+        lost.UnionWith [ for name, _, _ in missing -> name ]
 
         { Measure = measure
           Estimate = estimate
           Method = Method.Isolation
           Samples = None
-          Sensitivities = Sensitivity.ranked estimate (List.collect slopes (Option.toList outcome.Adjoint)) }
+          Sensitivities = Sensitivity.ranked estimate (List.map described slopes) }
 
     let results = found |> List.choose (fun (name, outcome) -> Option.map (result name) outcome)
     let largest = solved.Scheme.Subnetworks |> Array.fold (fun most own -> max most own.States.Length) 0

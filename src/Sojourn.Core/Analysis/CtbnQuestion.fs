@@ -139,7 +139,11 @@ module internal CtbnQuestion =
     /// The results of a what-if: the evidence, then each state of each target.
     let conditionals (request: Request) (question: CtbnQuestion) : Conditional list =
         let seen (node: int) (state: int) (from: float, until: float) =
-            { Condition = Joint.describe question.Ctbn [| node |] [| state |]
+            { Condition =
+                Term.apply
+                    Kind.Bool
+                    Operator.Equal
+                    [| Term.variable Kind.Int node; Term.constant Kind.Int (float state) |]
               From = from
               Until = until }
 

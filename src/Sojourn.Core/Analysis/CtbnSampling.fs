@@ -3,6 +3,10 @@ module internal Sojourn.Core.CtbnSampling
 
 open Sojourn.Core.Ctbns
 
+/// How the warning of rare states starts.
+[<Literal>]
+let RareStates = "Paths could enter these states, but did so fewer than 10 times"
+
 /// The results among `wanted`, and what must be said of them.
 let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled) (answer: Answer) : Answer =
     let parameters, (moves, hidden) = Instance.parameters scoring.Course.Instance, Scoring.reach scoring
@@ -12,7 +16,15 @@ let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled
         [ for i in 0 .. scoring.Count - 1 do
               if holds i then let name, _, _ = parameters[i] in name ]
 
-    let seen = sampled.Tally.Seen
+    let seen, nodes = sampled.Tally.Seen, scoring.Course.Instance.Bound.Ctbn.Nodes
+
+    let unmet =
+        nodes
+        |> Seq.collect (fun node -> node.States |> Seq.map (fun state -> $"{node.Name}={state}"))
+        |> Seq.indexed
+        |> Seq.filter (fun (place, _) -> seen[scoring.Count + place] > 0.0 && seen[scoring.Count + place] < 10.0)
+        |> Seq.map snd
+
     let rare, lost = named (fun i -> not hidden[i] && seen[i] > 0.0 && seen[i] < 50.0), named (Array.get hidden)
 
     let result (measure: string, (value: Estimate, slopes: Estimate[])) =
@@ -39,6 +51,8 @@ let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled
         [ yield! sampled.Warnings
           if sampled.Tally.Hits < 100.0 && found |> List.exists (fst >> CtbnQuestion.rewardOf >> Option.isNone) then
               $"Only {sampled.Tally.Hits} failures were seen for {Names.some (List.map fst found)}, so the errors are rough. Take more samples, or use --method exact or isolation."
+          if not (Seq.isEmpty unmet) then
+              $"{RareStates}: {Names.some unmet}. Whatever follows from them is missing from the values and their errors."
           if not rare.IsEmpty then
               $"Fewer than 50 transitions depended on {Names.some rare}, so those derivatives are unreliable; with none, they are left out."
           if not lost.IsEmpty then
@@ -52,21 +66,9 @@ let private longRun
     (control: Control)
     (request: Request)
     (measures: string list)
-    (question: CtbnQuestion)
+    (scoring: Scoring, window: float)
     (answer: Answer)
     : Answer =
-    let scoring = Scoring.create request.Sensitivities (CtbnQuestion.instance request measures question)
-
-    let window =
-        request.Window
-        |> Option.orElseWith (fun () -> Memory.window control (Seed.child -2L request.Seed) scoring.Course)
-        |> Option.defaultWith (fun () ->
-            Fault.Unsupported(
-                "two copies of the network never met, so the long run may depend on the first moves and cannot be sampled",
-                "If it does not, give with --window a time in which the network forgets its state"
-            )
-            |> Refuse.because)
-
     let sampled = Windows.run control (Seed.child 0L request.Seed, request.Effort) window scoring
     let undefined = List.except (List.map fst sampled.Found) measures
 
@@ -94,20 +96,26 @@ let private measured (control: Control) (request: Request) (question: CtbnQuesti
         Seed.child part request.Seed, request.Effort
 
     // A default measure that cannot be had leaves the others standing.
-    let optional (what: string) (isOptional: Fault -> bool) (work: Answer -> Answer) (answer: Answer) =
-        match Refuse.attempt (fun () -> work answer) with
-        | Ok more -> more
-        | Error error when request.Measures.IsEmpty && isOptional error.Fault && List.exists wanted [ "mttf" ] ->
+    let optional (what: string) (first: unit -> 'T) (rest: 'T -> Answer -> Answer) (answer: Answer) =
+        match Refuse.attempt first with
+        | Ok found -> rest found answer
+        | Error error when request.Measures.IsEmpty && wanted "mttf" ->
             { answer with Warnings = answer.Warnings @ [ $"Left out {what}: {error.Message}" ] }
         | Error error -> Refuse.error error
+
+    let withWindow (measures: string list) () =
+        let own = Scoring.create request.Sensitivities (CtbnQuestion.instance request measures question)
+
+        own,
+        request.Window
+        |> Option.defaultWith (fun () -> Memory.window control (Seed.child -2L request.Seed) own.Course)
 
     let steps =
         [ match List.filter CtbnQuestion.isLongRun question.Measures with
           | [] -> ()
-          | some -> optional "the long run" _.IsUnsupported (longRun control request some question)
+          | some -> optional "the long run" (withWindow some) (longRun control request some)
           if wanted "mttf" then
-              optional "mttf" (fun _ -> true) (fun answer ->
-                  report wanted scoring.Value (Runs.mttf control (effort 1L) scoring.Value) answer)
+              optional "mttf" (fun () -> Runs.mttf control (effort 1L) scoring.Value) (report wanted scoring.Value)
           if List.exists wanted CtbnQuestion.atTime then
               report wanted scoring.Value (Runs.atTime control (effort 2L) request.Time.Value scoring.Value) ]
 

@@ -66,18 +66,18 @@ let private outcomes (session: Session) : (string * Outcome option) list =
           | LongRunOf(own, Some divisor) -> name, Outcome.ratio (mean own) (mean divisor)
           | OnPaths measure -> name, Some(measure session.Solving session.Values withGradient) ]
 
-/// By parameter, its value and the derivative, which is NaN where a rate is zero or has a kink.
-let private gradient (session: Session) (outcome: Outcome) : (string * float * Estimate) list =
+/// By parameter, its value and the derivative, which is NaN where a rate among `zeros` depends on it or a rate has a kink.
+let slopes
+    (given: Map<string, float>, values: float[], tape: Tape)
+    (zeros: int[])
+    (outcome: Outcome)
+    : (string * float * Estimate) list =
     [ for adjoint in Option.toList outcome.Adjoint do
-          let compiled = session.Compiled
           let seeds = { adjoint with Slope = Array.copy adjoint.Slope }
-          compiled.Zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
+          zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
 
-          for (name, step), slope in
-              Array.zip
-                  compiled.Tape.Parameters
-                  (Tape.gradient (given compiled.Request) session.Values seeds compiled.Tape) do
-              let value = session.Values[step]
+          for (name, step), slope in Array.zip tape.Parameters (Tape.gradient given values seeds tape) do
+              let value = values[step]
 
               let blur =
                   if value = 0.0 || (slope.Value = 0.0 && slope.Error = 0.0) then
@@ -88,7 +88,10 @@ let private gradient (session: Session) (outcome: Outcome) : (string * float * E
               if name <> TimeParameter then
                   name, value, Estimate.numerical (slope.Error + blur) slope.Value ]
 
-let private isDefined (_: string, _: float, slope: Estimate) : bool =
+let private gradient (session: Session) (outcome: Outcome) : (string * float * Estimate) list =
+    slopes (given session.Compiled.Request, session.Values, session.Compiled.Tape) session.Compiled.Zeros outcome
+
+let isDefined (_: string, _: float, slope: Estimate) : bool =
     Double.IsFinite(slope.Value + slope.Error)
 
 /// A move at rate zero is not in the chain, so a parameter that would start it gets its derivative a hair to one side. That

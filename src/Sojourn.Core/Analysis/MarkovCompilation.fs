@@ -177,8 +177,7 @@ let private ofProperty (scope: Scope) (dynamics: Dynamics) (work: Lazy<Work>) (p
 
 /// The chance of a path that shows all of this. It is cut at every time that is named.
 let private showing (scope: Scope) (work: Work) (all: Seen list) : Reachability.Setting -> Reachability.Measure =
-    let tests =
-        [ for seen in all -> seen, holds (condition work (scope.Bind(Kind.Bool, Expression.parse None seen.Condition))) ]
+    let tests = [ for seen in all -> seen, holds (condition work seen.Condition) ]
 
     let times =
         0.0 :: List.collect (fun (seen: Seen) -> [ seen.From; seen.Until ]) all

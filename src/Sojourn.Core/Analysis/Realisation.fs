@@ -58,15 +58,14 @@ module Realisation =
             match window with
             | PotentialWindow.Time time -> time
             | PotentialWindow.LongestSojourn -> Array.max lengths
-            | PotentialWindow.Memory ->
-                defaultArg (Memory.window control Seed.standard (Course.create instance)) infinity
+            | PotentialWindow.Memory -> Memory.window control Seed.standard (Course.create instance)
 
-        if not (span > 0.0 && span < seen.End) then
+        if not (span > 0.0 && 20.0 * span < seen.End) then
             Refuse.because (
                 Fault.BadValue(
                     "the window",
                     Numeral.rounded 3 span,
-                    $"one above 0 and within the path, which lasts {Numeral.rounded 3 seen.End}"
+                    $"one above 0 and within a twentieth of the path, which lasts {Numeral.rounded 3 seen.End}"
                 )
             )
 

@@ -15,29 +15,37 @@ let private stuck () : 'T =
         )
     )
 
-/// Follows copies of a network until the nodes of the label have made `count` transitions in the first.
+/// Follows copies of a network until the nodes of the label have made `count` transitions in the first, after `warmUp`.
 /// `step` makes a transition and gives the wait before it.
 let private watch
     (control: Control)
-    (count: int)
+    (count: int, warmUp: float)
     (instance: Instance)
     (copies: int[][])
     (step: unit -> float)
     : Observed[] =
     let piece = instance.Down.Value
+    let mutable transitions = 0L
+    let mutable time = 0.0
+
+    while time < warmUp do
+        time <- time + step ()
+        transitions <- transitions + 1L
+        if transitions &&& 0xFFFFFL = 0L then Control.check control
+
+    let warmed = transitions
+    time <- 0.0
     let levels = copies |> Array.map (Piece.value instance.Values piece)
 
     let down, failures, last =
         Array.zeroCreate<float> copies.Length, Array.zeroCreate<float> copies.Length, Array.copy copies[0]
 
-    let mutable time = 0.0
     let mutable left = count
-    let mutable transitions = 0L
 
-    while left > 0 do
+    while left > 0 || time < warmUp do
         let wait = step ()
 
-        if wait = infinity || transitions > 1_000_000L * int64 (count - left + 100) then
+        if wait = infinity || transitions - warmed > 1_000_000L * int64 (count - left + 100) then
             stuck ()
 
         if transitions &&& 0xFFFFFL = 0L then Control.check control
@@ -58,7 +66,7 @@ let private watch
     Array.map2 (fun own failed -> { Down = own / total; Frequency = failed / total; Transitions = made }) down failures
 
 /// A path through the whole network.
-let bruteForce (control: Control) (count: int) (generator: Generator) (course: Course) : Observed =
+let bruteForce (control: Control) (length: int * float) (generator: Generator) (course: Course) : Observed =
     let walker = Walker course
     Course.start course generator (fun _ -> -1) ignore walker.States |> ignore
     walker.Begin()
@@ -68,19 +76,24 @@ let bruteForce (control: Control) (count: int) (generator: Generator) (course: C
         walker.Step(generator, infinity) |> ignore
         walker.Now - before
 
-    (watch control count course.Instance [| walker.States |] step)[0]
+    (watch control length course.Instance [| walker.States |] step)[0]
 
 /// One path through the nominal and the changed network at once, which part only where their rates differ.
-let augmented (control: Control) (count: int) (generator: Generator) (nominal: Course, changed: Course) : Observed[] =
+let augmented
+    (control: Control)
+    (length: int * float)
+    (generator: Generator)
+    (nominal: Course, changed: Course)
+    : Observed[] =
     let start = Array.zeroCreate<int> nominal.Firsts.Length
     Course.start nominal generator (fun _ -> -1) ignore start |> ignore
     let copies = [| start; Array.copy start |]
     let pair = Pair([| nominal; changed |], copies)
-    watch control count nominal.Instance copies (fun () -> pair.Step generator)
+    watch control length nominal.Instance copies (fun () -> pair.Step generator)
 
 /// A family's long run and flows from a path with `count` transitions of its own nodes. Adds all its transitions to `made`.
 let familyPath
-    (count: int)
+    (count: int, warmUp: float)
     (seed: Seed)
     (made: int64 ref)
     (tapeSize: int, scheme: Isolation.Scheme)
@@ -97,7 +110,9 @@ let familyPath
     let mutable left = if chain.Moves = 0 then 0 else count
     let mutable steps = 0L
 
-    while left > 0 do
+    let mutable clock = if chain.Moves = 0 then infinity else 0.0
+
+    while left > 0 || clock < 2.0 * warmUp do
         if exits[state] = 0.0 || steps > 1_000_000L * int64 (count - left + 100) then
             stuck ()
 
@@ -109,13 +124,18 @@ let familyPath
                 fun own -> rates[chain.Rate[own]]
             )
 
-        spent[state] <- spent[state] + generator.Exponential() / exits[state]
-        fired[move] <- fired[move] + 1.0
+        let wait = generator.Exponential() / exits[state]
+
+        if clock >= warmUp then
+            spent[state] <- spent[state] + wait
+            fired[move] <- fired[move] + 1.0
+
+            if isJoin || subnetwork.Slots[chain.Rate[move]] < tapeSize then
+                left <- left - 1
+
+        clock <- clock + wait
         state <- chain.Target[move]
         steps <- steps + 1L
-
-        if isJoin || subnetwork.Slots[chain.Rate[move]] < tapeSize then
-            left <- left - 1
 
     if chain.Moves = 0 then spent[0] <- 1.0
     made.Value <- made.Value + steps

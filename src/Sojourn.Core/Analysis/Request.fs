@@ -8,13 +8,15 @@ type Model =
     | Network of Network
     | Markov of MarkovModel
     | Ctbn of Ctbn
+    | FaultTree of FaultTree
 
-    /// "network", "chain", "petri", "prism" or "ctbn".
+    /// "network", "chain", "petri", "prism", "ctbn" or "fault-tree".
     member this.Kind: string =
         match this with
         | Network _ -> "network"
         | Markov markov -> markov.Kind
         | Ctbn _ -> "ctbn"
+        | FaultTree _ -> "fault-tree"
 
     /// What its reader had to assume, and what looks like a slip. Every answer repeats these.
     member this.Warnings: string list =
@@ -22,6 +24,7 @@ type Model =
         | Network network -> network.Warnings
         | Markov markov -> markov.Warnings
         | Ctbn ctbn -> ctbn.Warnings
+        | FaultTree tree -> tree.Warnings
 
 /// What to compute, and how. Start from `Request.defaults` and change fields with `with`, as fields will be added.
 type Request =
@@ -45,7 +48,7 @@ type Request =
         Estimator: Estimator
         /// Networks: for the measure `reliability-trend`, the derivative by time of some parts' reliabilities.
         Trends: Map<string, float>
-        /// Networks: whether to find each part's `Importance`.
+        /// Networks and fault trees: whether to find each part's `Importance`.
         Importance: bool
         /// Networks: whether to find the breadth and count the minimum cuts.
         Cuts: bool
@@ -174,6 +177,11 @@ module Request =
                 @ ofCtbns
             | Model.Markov _ -> "a Markov model", methods [] :: ofNetworks @ ofCtbns
             | Model.Ctbn _ -> "a CTBN", methods [ Method.Isolation; Method.Sampling ] :: ofNetworks
+            | Model.FaultTree _ ->
+                "a fault tree",
+                methods [ Method.Isolation; Method.Sampling ]
+                :: List.filter (fun (flag, _) -> flag <> "--importance") ofNetworks
+                @ List.filter (fun (flag, _) -> flag = "--all-rates" || flag = "a target") ofCtbns
 
         if request.Targets.IsEmpty && not request.Given.IsEmpty then
             Refuse.because (Fault.Malformed("there is evidence, but no target", "Name one with --target"))

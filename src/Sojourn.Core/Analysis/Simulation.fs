@@ -21,7 +21,7 @@ type SimulationRequest =
 [<Struct>]
 type LogEntry = { Case: int; Time: float; Event: string option; Variable: string option; State: string }
 
-/// Sample paths of a Markov model or a CTBN, by Gillespie's direct method. The state space is never built, so it may be endless.
+/// Sample paths of a Markov model, a CTBN or a fault tree, by Gillespie's direct method. The state space is never built, so it may be endless.
 [<RequireQualifiedAccess>]
 module Simulation =
     let defaults: SimulationRequest =
@@ -165,6 +165,7 @@ module Simulation =
                 match model with
                 | Model.Markov markov -> ofMarkov control request markov
                 | Model.Ctbn ctbn -> ofCtbn control request ctbn
+                | Model.FaultTree tree -> ofMarkov control request (FaultTrees.Flat.model tree)
                 | Model.Network _ ->
                     Refuse.because (
                         Fault.Unsupported(

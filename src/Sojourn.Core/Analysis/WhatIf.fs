@@ -23,7 +23,7 @@ let target (text: string) : Target =
     { Variable = variable; At = Option.map (time text) at }
 
 let given (text: string) : Given =
-    let sign = text.IndexOf '='
+    let sign = text.IndexOf('=', max 0 (text.IndexOf '@'))
 
     if sign < 1 then
         Refuse.because (

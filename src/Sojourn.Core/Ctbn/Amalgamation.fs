@@ -21,7 +21,14 @@ let private name (ctbn: Ctbn) (members: int[]) : string =
     String.Join('_', members |> Array.map (fun node -> ctbn.Nodes[node].Name))
 
 let private stateName (ctbn: Ctbn) (members: int[]) (states: int[]) : string =
-    String.Join('_', (members, states) ||> Array.map2 (fun node state -> ctbn.Nodes[node].States[state]))
+    // Underscores within the names could make two states alike.
+    let mark =
+        if members |> Array.exists (fun node -> ctbn.Nodes[node].States |> Array.exists _.Contains('_')) then
+            '|'
+        else
+            '_'
+
+    String.Join(mark, (members, states) ||> Array.map2 (fun node state -> ctbn.Nodes[node].States[state]))
 
 /// The node that stands for the members. Its parents still have their old names.
 let private merge (ctbn: Ctbn) (given: CtbnNode[]) (members: int[]) : CtbnNode =

@@ -80,7 +80,14 @@ module internal Checked =
         | true, node -> node
         | _ -> Refuse.near place (Names.unknown "node" name index.Keys)
 
-    let find (ctbn: Ctbn) (name: string) : int = findIn ctbn.Index None name
+    let find (ctbn: Ctbn) (name: string) : int =
+        if not (ctbn.Index.ContainsKey name) then
+            for node in ctbn.Source.Nodes |> List.filter (fun own -> List.exists (fst >> (=) name) own.Parts) do
+                Refuse.because (
+                    Fault.Unsupported($"{name} has been amalgamated into {node.Name}", "Name that node here")
+                )
+
+        findIn ctbn.Index None name
 
     let findState (ctbn: Ctbn) (node: int) (name: string) : int =
         Names.find $"state of {ctbn.Nodes[node].Name} called" None ctbn.Nodes[node].States name
@@ -105,6 +112,24 @@ module internal Checked =
                 nodes
 
         Array.init reached.Length id |> Array.filter (Array.get reached)
+
+    /// The states that a node can reach from the given ones if its parents oblige.
+    let reachable (ctbn: Ctbn) (rate: int -> float) (index: int) (starts: int seq) : int[] =
+        let node = ctbn.Nodes[index]
+
+        let next (state: int) =
+            [| for entry in node.Witnesses.Keys do
+                   let own = node.FirstRow + entry * node.States.Length + state
+
+                   for move in ctbn.Rows.Offset[own] .. ctbn.Rows.Offset[own + 1] - 1 do
+                       if rate move > 0.0 then ctbn.Rows.Target[move] |]
+
+        let reached = Digraph.reach node.States.Length next starts
+        Array.init reached.Length id |> Array.filter (Array.get reached)
+
+    let moves (ctbn: Ctbn) (node: int) : int seq =
+        let last = if node + 1 < ctbn.Nodes.Length then ctbn.Nodes[node + 1].FirstRow else ctbn.Rows.States
+        seq { ctbn.Rows.Offset[ctbn.Nodes[node].FirstRow] .. ctbn.Rows.Offset[last] - 1 }
 
     let all (ctbn: Ctbn) : int[] = Array.init ctbn.Nodes.Length id
 

@@ -69,34 +69,85 @@ module internal Memory =
     [<Literal>]
     let private MostSteps = 20_000_000
 
-    /// One and a half times the longest that some pairs take to meet; `None` if one does not. A copy starts in an initial state,
-    /// and the other where a walk leads that takes every possible move equally often, so that rare and slow states are met.
-    let window (control: Control) (seed: Seed) (course: Course) : float option =
-        let generator, kept = Generator seed, course.Instance.Kept
-        let scrambler = Walker(Course.withRates (course.Rates |> Array.map (sign >> float)) course)
-        let mutable longest = 0.0
-        let mutable steps = 0
+    /// The time for two copies to meet: infinite if they are stuck apart, and NaN if the steps run out.
+    let private meeting
+        (control: Control)
+        (generator: Generator)
+        (steps: int ref)
+        (course: Course)
+        (copies: int[][])
+        : float =
+        let both = Pair([| course; course |], Array.map Array.copy copies)
+        let mutable time = 0.0
 
-        for pair in 1..Pairs do
-            Control.report "Finding the window" (float pair / float Pairs) control
+        while both.Apart > 0 && time < infinity do
+            steps.Value <- steps.Value - 1
+            if steps.Value % 65536 = 0 then Control.check control
+            time <- if steps.Value < 0 then nan else time + both.Step generator
+
+        time
+
+    /// One and a half times the longest that some pairs take to meet. One copy starts in an initial state. So that rare and slow
+    /// states are met, the other starts where a walk leads that takes all moves equally often, or else with each node in each of
+    /// its states in turn. The network may never be in such a state, so a pair of that kind which does not meet is passed over.
+    let window (control: Control) (seed: Seed) (course: Course) : float =
+        let generator, kept, ctbn = Generator seed, course.Instance.Kept, course.Instance.Bound.Ctbn
+        let scrambler = Walker(Course.withRates (course.Rates |> Array.map (sign >> float)) course)
+        let walked, placed = ref MostSteps, ref MostSteps
+        let turns = Array.init ctbn.Nodes.Length (fun _ -> int (generator.Bits() >>> 40))
+        let widest = kept |> Array.fold (fun most node -> max most (Checked.size ctbn node)) 0
+
+        let start () =
             Course.start course generator (fun _ -> -1) ignore scrambler.States |> ignore
-            let start = Array.copy scrambler.States
+            Array.copy scrambler.States
+
+        let afterWalk (pair: int) =
+            Control.report "Finding the window" (float pair / float Pairs) control
+            let first = start ()
             scrambler.Begin()
 
-            for _ in 0 .. int (generator.Uniform() * 8.0 * float kept.Length) do
+            for _ in 0 .. int (generator.Uniform() * 4.0 * float (Array.sumBy (Checked.size ctbn) kept)) do
                 scrambler.Step(generator, infinity) |> ignore
 
-            let both = Pair([| course; course |], [| start; Array.copy scrambler.States |])
-            let mutable time = 0.0
+            meeting control generator walked course [| first; scrambler.States |]
 
-            while both.Apart > 0 && time < infinity && longest < infinity do
-                steps <- steps + 1
-                if steps % 65536 = 0 then Control.check control
-                time <- if steps > MostSteps then infinity else time + both.Step generator
+        let inTurn (pair: int) =
+            let first = start ()
+            let second = Array.copy first
 
-            longest <- max longest time
+            for node in kept do
+                let states = Checked.reachable ctbn (Array.get course.Rates) node [ first[node] ]
+                second[node] <- states[(pair + turns[node]) % states.Length]
 
+                if (pair + 1) % widest = 0 then
+                    turns[node] <- int (generator.Bits() >>> 40)
+
+            meeting control generator placed course [| first; second |]
+
+        let times, remedy =
+            Array.init Pairs afterWalk,
+            "Use another method, or give with --window a time in which the network forgets its state"
+
+        if Array.contains infinity times then
+            Refuse.because (
+                Fault.Unsupported(
+                    "the long run depends on the network's first moves, so it cannot be sampled",
+                    "Use --method exact"
+                )
+            )
+        elif Array.exists System.Double.IsNaN times then
+            Fault.LimitReached(
+                $"two copies of the network did not meet in {Numeral.count (int64 MostSteps)} transitions, so it is too stiff to sample, or its long run depends on its first moves",
+                remedy
+            )
+            |> Refuse.because
+
+        match
+            Array.init (max Pairs (min 4096 (4 * widest))) inTurn
+            |> Array.filter System.Double.IsFinite
+            |> Array.append times
+            |> Array.max
+        with
         // A network that cannot move has no time scale.
-        if longest = infinity then None
-        elif longest = 0.0 then Some 1.0
-        else Some(1.5 * longest)
+        | 0.0 -> 1.0
+        | longest -> 1.5 * longest

@@ -105,7 +105,7 @@ let run
 
     // Weights are kept over the largest in a pilot, so that long evidence does not underflow.
     let pilot, generator = Walker scoring.Course, Generator(Seed.child -1L seed)
-    let pilotPath, unused = newPath pilot, Array.zeroCreate scoring.Count
+    let pilotPath, unused = newPath pilot, Scoring.counts scoring
     let largest = Seq.max (Seq.init 256 (fun _ -> let weight, _, _ = pilotPath generator unused in weight))
     let scale = if Double.IsFinite largest then largest else 0.0
 

@@ -11,6 +11,8 @@ type internal Scoring =
         Course: Course
         /// The number of derivatives: of the parameters, or none.
         Count: int
+        /// By move, the state that it enters, in a numbering of all nodes' states.
+        Enters: int[]
         /// By step.
         Jacobian: struct (int * float)[][]
     }
@@ -18,7 +20,17 @@ type internal Scoring =
 [<RequireQualifiedAccess>]
 module internal Scoring =
     let create (withGradient: bool) (instance: Instance) : Scoring =
+        let ctbn = instance.Bound.Ctbn
+
+        let enters, firsts =
+            ctbn.Rows.Target[.. ctbn.Rows.Moves - 1],
+            ctbn.Nodes |> Array.scan (fun first node -> first + node.States.Length) 0
+
+        for node in Checked.all ctbn do
+            Checked.moves ctbn node |> Seq.iter (fun move -> enters[move] <- enters[move] + firsts[node])
+
         { Course = Course.create instance
+          Enters = enters
           Count = if withGradient then instance.Tape.Parameters.Length else 0
           Jacobian =
             if withGradient then
@@ -26,18 +38,24 @@ module internal Scoring =
             else
                 Array.create instance.Values.Length [||] }
 
+    /// Counts of transitions: for each parameter, then for each state of each node.
+    let counts (scoring: Scoring) : float[] =
+        Array.zeroCreate (scoring.Count + (scoring.Course.Instance.Bound.Ctbn.Nodes |> Array.sumBy _.States.Length))
+
     /// Adds `amount` times the derivatives of a step.
     let inline add (scoring: Scoring) (step: int) (amount: float) (into: float[]) : unit =
         for struct (parameter, slope) in scoring.Jacobian[step] do
             into[parameter] <- into[parameter] + amount * slope
 
     /// For `Walker.Collect`: adds to `score` the derivatives of the log-likelihood of a path, and to `seen` how many of its
-    /// transitions each parameter had a part in, plus a trace if one was ever possible.
+    /// transitions each parameter had a part in and each state was entered by, plus a trace if one was ever possible.
     let collector (scoring: Scoring) (score: float[]) (seen: float[]) : Action<int, float, float> =
         let steps, rates = scoring.Course.Instance.Bound.Steps, scoring.Course.Rates
 
         Action<int, float, float>(fun move firings time ->
             let amount = (if firings > 0.0 then firings / rates[move] else 0.0) - time
+            let state = scoring.Count + scoring.Enters[move]
+            if rates[move] > 0.0 then seen[state] <- seen[state] + firings + 1e-18
 
             for struct (parameter, slope) in scoring.Jacobian[steps[move]] do
                 score[parameter] <- score[parameter] + amount * slope
@@ -67,11 +85,8 @@ module internal Scoring =
         let ctbn, moves, hidden =
             instance.Bound.Ctbn, Array.create scoring.Count false, Array.create scoring.Count false
 
-        for index in instance.Kept do
-            let node = ctbn.Nodes[index]
-            let last = if index + 1 < ctbn.Nodes.Length then ctbn.Nodes[index + 1].FirstRow else ctbn.Rows.States
-
-            for move in ctbn.Rows.Offset[node.FirstRow] .. ctbn.Rows.Offset[last] - 1 do
+        for node in instance.Kept do
+            for move in Checked.moves ctbn node do
                 for struct (parameter, _) in scoring.Jacobian[instance.Bound.Steps[move]] do
                     moves[parameter] <- true
 

@@ -95,7 +95,7 @@ let mttf (control: Control) (seed: Seed, effort: Effort) (scoring: Scoring) : Sa
           Samples = 1L
           Tally =
             { Sums = [||]
-              Seen = Array.create scoring.Count infinity
+              Seen = Scoring.counts scoring |> Array.map (fun _ -> infinity)
               Hits = infinity
               Transitions = 0L }
           Warnings = [] }

@@ -104,7 +104,7 @@ module SamplePath =
             draw control (Generator seed) length (Walker course, course))
 
     let internal sojourns (nodes: int[]) (path: SamplePath) : Sojourns =
-        let index, places = Dictionary<int[], int>(HashIdentity.Structural), Array.create path.First.Length -1
+        let index, places = Dictionary<int[], int>(Tuples.comparer), Array.create path.First.Length -1
 
         let current, states, visited, starts =
             Array.map (Array.get path.First) nodes, List<int[]>(), List<int>(), List<float>()

@@ -20,6 +20,7 @@ type internal Projection =
         MoveOf: int[]
         /// Where its rates start among the slots: the tape's values, then the rates of all projections.
         FirstSlot: int
+        HasPast: bool
     }
 
 /// The closed class of a family's chain.
@@ -32,6 +33,8 @@ type internal Subnetwork =
         /// Each move's `Rate` is a place in `Slots`.
         Prepared: Prepared
         Slots: int[]
+        /// Whether it, or a family above it, has states outside its closed class.
+        HasPast: bool
     }
 
 [<RequireQualifiedAccess>]
@@ -82,7 +85,14 @@ module internal Subnetwork =
                     moves
 
         let longer (found: int[] list) (node: int) =
-            let possible = bound.Starts[node] |> Seq.concat |> Seq.map fst |> Seq.distinct |> List.ofSeq
+            let initial = bound.Starts[node] |> Seq.concat |> Seq.map fst |> Seq.distinct |> Array.ofSeq
+
+            // While its inputs were in states that they have left for good, a node may have gone anywhere.
+            let possible =
+                if inputs |> Array.exists (fun (input: Projection) -> input.HasPast) then
+                    Checked.reachable ctbn (fun move -> instance.Values[bound.Steps[move]]) node initial
+                else
+                    initial
 
             if found.Length * possible.Length > MostStates then
                 tooLarge ctbn family
@@ -121,9 +131,7 @@ module internal Subnetwork =
             )
             |> Refuse.because
 
-        let chain = closed[0].Prepared.Chain
-        let slots = Array.distinct chain.Rate[.. chain.Moves - 1]
-        let local = slots |> Seq.mapi (fun place slot -> slot, place) |> dict
+        let chain, slots = Sparse.compact [||] closed[0].Prepared.Chain
 
         let statesOf (state: int) =
             let own = Explorer.variables state space
@@ -134,12 +142,11 @@ module internal Subnetwork =
 
         { Nodes = Families.nodes family
           States = Array.map statesOf closed[0].Original
-          Prepared =
-            Prepared.create
-                { chain with
-                    Target = chain.Target[.. chain.Moves - 1]
-                    Rate = Array.init chain.Moves (fun move -> local[chain.Rate[move]]) }
-          Slots = slots }
+          Prepared = Prepared.create chain
+          Slots = slots
+          HasPast =
+            chain.States < space.Chain.States
+            || inputs |> Array.exists (fun (input: Projection) -> input.HasPast) }
 
     let project (firstSlot: int) (nodes: int[]) (subnetwork: Subnetwork) : Projection =
         let chain, places =
@@ -174,7 +181,8 @@ module internal Subnetwork =
           Chain = writer.Finish()
           StateOf = stateOf
           MoveOf = moveOf
-          FirstSlot = firstSlot }
+          FirstSlot = firstSlot
+          HasPast = subnetwork.HasPast }
 
     /// The long-run flow along each move.
     let flows (distribution: float[]) (rates: float[]) (subnetwork: Subnetwork) : float[] =

@@ -9,7 +9,7 @@ type internal Tally =
     {
         /// `Moments`, for each measure.
         Sums: float[][]
-        /// By parameter, the transitions that it had a part in.
+        /// See `Scoring.counts`.
         Seen: float[]
         /// Failures, or whatever else makes a sample tell something.
         Hits: float
@@ -43,8 +43,7 @@ module internal Tally =
             let work = newWork walker
 
             fun (seed: Seed) (count: int64) ->
-                let sums, seen =
-                    Array.init measures (fun _ -> Moments.create scoring.Count), Array.zeroCreate scoring.Count
+                let sums, seen = Array.init measures (fun _ -> Moments.create scoring.Count), Scoring.counts scoring
 
                 let before = walker.Transitions
                 let hits = work (Generator seed) count sums seen

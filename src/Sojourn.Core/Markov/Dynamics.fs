@@ -114,9 +114,11 @@ type internal Dynamics =
     }
 
 /// A condition that holds from one time until another, both included.
-type internal Seen = { Condition: string; From: float; Until: float }
+[<NoEquality; NoComparison>]
+type internal Seen = { Condition: Term; From: float; Until: float }
 
 /// The probability that a path shows all of `Event`, given that it shows all of `Given`.
+[<NoEquality; NoComparison>]
 type internal Conditional = { Name: string; Event: Seen list; Given: Seen list }
 
 /// Raised by a front end whose variables have no fixed range, when one outgrows its bits.

@@ -82,8 +82,55 @@ module internal Sparse =
 
         exits
 
-    /// The states that the marked ones lead to, themselves included, passing only into states that are `allowed`.
-    let spread (marked: bool[]) (allowed: bool[]) (chain: Sparse) : bool[] =
+    /// The same chain with a table of only the rates that it uses, after `first`; and the old number of each.
+    let compact (first: int[]) (chain: Sparse) : Sparse * int[] =
+        let used, places = ResizeArray<int>(), Collections.Generic.Dictionary<int, int>()
+        // A large chain uses the same few rates over and over.
+        let recent = Array.create (if chain.Moves > 4096 then 4096 else 1) -1
+        let found = Array.zeroCreate<int> recent.Length
+
+        let place (rate: int) =
+            let cell = rate &&& (recent.Length - 1)
+
+            if recent[cell] <> rate then
+                if places.TryAdd(rate, used.Count) then used.Add rate
+                recent[cell] <- rate
+                found[cell] <- places[rate]
+
+            found[cell]
+
+        Array.iter (place >> ignore) first
+        let rates = GC.AllocateUninitializedArray<int> chain.Moves
+
+        for move in 0 .. rates.Length - 1 do
+            rates[move] <- place chain.Rate[move]
+
+        { chain with
+            Target = (if chain.Moves > 4096 then chain.Target else chain.Target[.. chain.Moves - 1])
+            Rate = rates },
+        used.ToArray()
+
+    /// The states of a chain without cycles, each before all that it leads to.
+    let forwardOrder (chain: Sparse) : int[] =
+        let waiting, order = Array.zeroCreate<int> chain.States, ResizeArray<int> chain.States
+        let mutable next = 0
+
+        for move in 0 .. chain.Moves - 1 do
+            waiting[chain.Target[move]] <- waiting[chain.Target[move]] + 1
+
+        waiting |> Array.iteri (fun state count -> if count = 0 then order.Add state)
+
+        while next < order.Count do
+            for move in chain.Offset[order[next]] .. chain.Offset[order[next] + 1] - 1 do
+                waiting[chain.Target[move]] <- waiting[chain.Target[move]] - 1
+                if waiting[chain.Target[move]] = 0 then order.Add chain.Target[move]
+
+            next <- next + 1
+
+        order.ToArray()
+
+    /// The states that the marked ones lead to, themselves included, along the moves that are allowed.
+    let inline spreadAlong ([<InlineIfLambda>] isAllowed: int -> bool) (marked: bool[]) (chain: Sparse) : bool[] =
         let reached = Array.copy marked
         let pending = Collections.Generic.Queue<int>()
         marked |> Array.iteri (fun state isMarked -> if isMarked then pending.Enqueue state)
@@ -92,11 +139,15 @@ module internal Sparse =
             let state = pending.Dequeue()
 
             for move in chain.Offset[state] .. chain.Offset[state + 1] - 1 do
-                if allowed[chain.Target[move]] && not reached[chain.Target[move]] then
+                if not reached[chain.Target[move]] && isAllowed move then
                     reached[chain.Target[move]] <- true
                     pending.Enqueue chain.Target[move]
 
         reached
+
+    /// The same, passing only into states that are `allowed`.
+    let spread (marked: bool[]) (allowed: bool[]) (chain: Sparse) : bool[] =
+        spreadAlong (fun move -> allowed[chain.Target[move]]) marked chain
 
     /// For each state the number of its closed class, or -1 if it is transient; and the number of closed classes.
     /// Tarjan's algorithm, without recursion.

@@ -1,18 +1,23 @@
 namespace Sojourn.Core
 
-/// What one link or node means for a network, all from the derivative σ of the reliability R = 1 - U by its own
-/// reliability r = 1 - q. Errors are carried over from σ and U as if they added up, so they err on the wide side.
+/// What one link, node or event means for the chance U that the system is down. U1 is that chance if the part is down from the
+/// start, U0 if it never fails of itself, and q is the part's own chance of being down. Errors are carried over as if they added
+/// up, so they err on the wide side.
 type Importance =
     {
         Parameter: string
         Description: string
-        /// The chance that it is down, given that the network is: q (U + r σ) / U.
+        /// U1 - U0.
+        Birnbaum: Estimate
+        /// The share of U that goes if it never fails: 1 - U0 / U.
+        Criticality: Estimate
+        /// Fussell and Vesely's diagnostic importance, the chance that it is down given that the system is: 1 - (1 - q) U0 / U.
         Fussell: Estimate
-        /// The factor by which U grows while it is down: (U + r σ) / U.
+        /// U1 / U.
         RiskAchievementWorth: Estimate
-        /// The factor by which U shrinks if it never fails: U / (U - q σ). Infinite if it is in every cut.
+        /// U / U0. Infinite if it is in every cut.
         RiskReductionWorth: Estimate
-        /// The reliability gained for each unit spent on it: σ q ln 2 over its halving cost. `None` if it has no cost
+        /// Networks: the reliability gained for each unit spent on it, (U - U0) ln 2 over its halving cost. `None` if it has no cost
         /// while others do; if none does, every halving costs 1.
         ReturnPerCost: Estimate option
     }
@@ -40,19 +45,33 @@ module internal Importance =
         | _ when high >= 1.0 -> Estimate.numerical infinity infinity
         | _ -> Estimate.numerical (worth high - worth share.Value) (worth share.Value)
 
-    /// The unreliability must be above zero.
+    /// From U, which must be above zero; the part's name, description and q; and U - U0 and U1 - U.
+    let ofChanges
+        (down: Estimate)
+        (parameter: string, description: string, chance: float)
+        (fall: Estimate, rise: Estimate)
+        : Importance =
+        let relative (change: Estimate) =
+            let ratio = change.Value / down.Value
+            Estimate.derived [ change; down ] ((change.Error + abs ratio * down.Error) / down.Value) ratio
+
+        { Parameter = parameter
+          Description = description
+          Birnbaum = Estimate.combine [ 1.0, fall; 1.0, rise ]
+          Criticality = relative fall
+          Fussell = Estimate.affine chance (1.0 - chance) (relative fall)
+          RiskAchievementWorth = Estimate.affine 1.0 1.0 (relative rise)
+          RiskReductionWorth = reduction (relative fall)
+          ReturnPerCost = None }
+
+    /// For a part of a network, from the derivative of the reliability by its own.
     let create
         (unreliability: Estimate)
         (part: Part, chance: Chance, cost: float option)
         (derivative: Estimate)
         : Importance =
-        let ratio = derivative.Value / unreliability.Value
-        let error = (derivative.Error + abs ratio * unreliability.Error) / unreliability.Value
-        let relative = Estimate.derived [ derivative; unreliability ] error ratio
+        let changes = Estimate.affine 0.0 chance.Down derivative, Estimate.affine 0.0 chance.Up derivative
 
-        { Parameter = part.Parameter
-          Description = part.Description
-          Fussell = Estimate.affine chance.Down (chance.Down * chance.Up) relative
-          RiskAchievementWorth = Estimate.affine 1.0 chance.Up relative
-          RiskReductionWorth = reduction (Estimate.affine 0.0 chance.Down relative)
-          ReturnPerCost = cost |> Option.map (fun cost -> Estimate.affine 0.0 (chance.Down * log 2.0 / cost) derivative) }
+        { ofChanges unreliability (part.Parameter, part.Description, chance.Down) changes with
+            ReturnPerCost =
+                cost |> Option.map (fun cost -> Estimate.affine 0.0 (chance.Down * log 2.0 / cost) derivative) }

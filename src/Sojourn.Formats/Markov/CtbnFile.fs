@@ -87,7 +87,3 @@ module CtbnFile =
             Json.objects json "nodes" ctbn.Definition.Nodes (writeNode json)
             Json.pairs json "labels" ctbn.Definition.Labels
             Json.pairs json "rewards" ctbn.Definition.Rewards)
-
-    /// Writes through a temporary name, so that a failure leaves any older file whole.
-    let save (path: string) (ctbn: Ctbn) : Result<unit, SojournError> =
-        Refuse.catch (fun () -> Disk.write path (toJson ctbn))

@@ -51,6 +51,8 @@ let private rows (answer: Answer) : string list list =
           row (bias.Measure, "bias") ("", "") (numbers bias.Difference)
       for part in answer.Importance do
           let about = part.Parameter, part.Description
+          row ("", "birnbaum") about (numbers part.Birnbaum)
+          row ("", "criticality") about (numbers part.Criticality)
           row ("", "fussell") about (numbers part.Fussell)
           row ("", "risk achievement worth") about (numbers part.RiskAchievementWorth)
           row ("", "risk reduction worth") about (numbers part.RiskReductionWorth)

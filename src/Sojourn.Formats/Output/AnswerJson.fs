@@ -93,6 +93,8 @@ let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     if not answer.Importance.IsEmpty then
         objects json "importance" answer.Importance (fun part ->
             about json part.Parameter part.Description
+            nested json "birnbaum" part.Birnbaum
+            nested json "criticality" part.Criticality
             nested json "fussell" part.Fussell
             nested json "riskAchievementWorth" part.RiskAchievementWorth
             nested json "riskReductionWorth" part.RiskReductionWorth

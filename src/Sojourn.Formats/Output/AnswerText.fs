@@ -80,13 +80,33 @@ let private sensitivities (top: int) (result: MeasureResult) : string list =
     ranking top $"Sensitivity of {result.Measure}" [ "value"; "derivative"; "elasticity" ] row result.Sensitivities
 
 let private importance (top: int) (parts: Importance list) : string list =
+    let hasCosts = parts |> List.exists _.ReturnPerCost.IsSome
+
     let row (part: Importance) =
         part.Parameter,
         part.Description,
-        [ yield! List.map (Layout.estimate 4) [ part.Fussell; part.RiskAchievementWorth; part.RiskReductionWorth ]
-          part.ReturnPerCost |> Option.map (Layout.estimate 4) |> Option.defaultValue "-" ]
+        [ yield!
+              List.map
+                  (Layout.estimate 4)
+                  [ part.Birnbaum
+                    part.Criticality
+                    part.Fussell
+                    part.RiskAchievementWorth
+                    part.RiskReductionWorth ]
+          if hasCosts then
+              part.ReturnPerCost |> Option.map (Layout.estimate 4) |> Option.defaultValue "-" ]
 
-    ranking top "Importance" [ "Fussell"; "achievement worth"; "reduction worth"; "return per cost" ] row parts
+    ranking
+        top
+        "Importance"
+        [ "Birnbaum"
+          "criticality"
+          "Fussell-Vesely"
+          "achievement worth"
+          "reduction worth"
+          if hasCosts then "return per cost" ]
+        row
+        parts
 
 let private allocation (top: int) (allocation: Allocation) : string list =
     let row (spent: Investment) =
@@ -104,13 +124,15 @@ let private allocation (top: int) (allocation: Allocation) : string list =
 let render (top: int) (answer: Answer) : string =
     let sizes =
         answer.Model.Sizes
-        |> List.map (fun (name, size) -> $"{Numeral.count size} {name}")
+        |> List.map (fun (name, size) -> Numeral.count size + " " + name.Replace("Nodes", " nodes"))
         |> String.concat ", "
 
     // The derivatives of a complement are the same but for their sign. Those of availability say less, as its
     // elasticities are all near zero.
     let repeats (result: MeasureResult) =
         (result.Measure = WhatIf.Evidence && not answer.Posteriors.IsEmpty)
+        || (result.Measure = "point-unavailability"
+            && find answer "unreliability" |> Option.exists (fun own -> own.Estimate = result.Estimate))
         || (result.Measure = "unreliability" && (find answer "reliability").IsSome)
         || (result.Measure = "availability" && (find answer "unavailability").IsSome)
 

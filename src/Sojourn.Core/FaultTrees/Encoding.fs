@@ -1,0 +1,320 @@
+/// A fault tree as a CTBN (Sturlaugson and Sheppard, section 2.6). Each gate is a node that follows its inputs at a high rate.
+/// Dependents follow at the slowest of those rates, gates with a memory faster the lower they stand, and static gates fastest.
+module internal Sojourn.Core.FaultTrees.Encoding
+
+open System.Collections.Generic
+open Sojourn.Core
+open Sojourn.Core.Expressions
+
+/// The default ratio between one level of speed and the next.
+[<Literal>]
+let Speed = 1e6
+
+/// A node, and the number of the state in which it stands for a failure.
+type private Signal = { Node: string; Failed: int }
+
+[<NoEquality; NoComparison>]
+type private Work =
+    {
+        Tree: FaultTree
+        Nodes: List<CtbnNode>
+        States: Dictionary<string, string list>
+        /// The rate of a level; static gates have level 0.
+        Pace: int -> string
+    }
+
+let private binary: string list = [ "ok"; "failed" ]
+
+let private unsupported (tree: FaultTree) (name: string) (cause: string) : 'T =
+    Refuse.near
+        (tree.Locate name)
+        (Fault.Unsupported($"{name} cannot be written as a CTBN: {cause}", "Use --method exact"))
+
+/// Adds a node whose `moves` are a function of its parents' states.
+let private tabulate
+    (work: Work)
+    (name: string)
+    (parents: string list)
+    (moves: (string -> int) -> (int * int * string) list)
+    : unit =
+    let own, states = List.distinct parents, work.States[name]
+
+    let longer (parent: string) (rest: (string * int) list list) =
+        [ for state in 0 .. work.States[parent].Length - 1 do
+              for tail in rest -> (parent, state) :: tail ]
+
+    if own |> List.fold (fun size parent -> size * float work.States[parent].Length) 1.0 > 20_000.0 then
+        unsupported work.Tree name "it reads too many other nodes"
+
+    let entry (given: (string * int) list) : Intensity =
+        { When = [ for parent, state in given -> parent, work.States[parent][state] ]
+          Rates =
+            [ for from, target, rate in moves (fun parent -> List.find (fst >> (=) parent) given |> snd) ->
+                  states[from], states[target], rate ] }
+
+    work.Nodes.Add
+        { CtbnNode.create name states with
+            Parents = own
+            Intensities = List.foldBack longer own [ [] ] |> List.map entry }
+
+/// Adds a node that goes at once to the state that `next` gives for its parents' states and its own.
+let private follow
+    (work: Work)
+    (name: string, level: int)
+    (parents: string list)
+    (next: (string -> int) -> int -> int)
+    : unit =
+    tabulate work name parents (fun stateOf ->
+        [ for state in 0 .. work.States[name].Length - 1 do
+              if next stateOf state <> state then
+                  state, next stateOf state, work.Pace level ])
+
+let private fresh (work: Work) (stem: string) (states: string list) : string =
+    let name =
+        Seq.initInfinite (fun k -> if k = 0 then stem else $"{stem}{k + 1}")
+        |> Seq.find (work.States.ContainsKey >> not)
+
+    work.States[name] <- states
+    name
+
+let private isOn (stateOf: string -> int) (signal: Signal) : bool = stateOf signal.Node = signal.Failed
+
+/// A voting gate. More than four inputs are counted in groups, so that every family stays small.
+let private vote (work: Work) (name: string) (least: int) (inputs: Signal list) : unit =
+    // It counts whichever of the failed and the working inputs needs the smaller numbers.
+    let countsFailed = least <= inputs.Length - least + 1
+    let cap = if countsFailed then least else inputs.Length - least + 1
+
+    let rec reduce (terms: (string * ((string -> int) -> int)) list) =
+        let total (some: (string * ((string -> int) -> int)) list) (stateOf: string -> int) =
+            min cap (some |> List.sumBy (fun (_, count) -> count stateOf))
+
+        if terms.Length <= (if cap > 3 then 2 else 4) then
+            follow work (name, 0) (List.map fst terms) (fun stateOf _ ->
+                if (total terms stateOf = cap) = countsFailed then 1 else 0)
+        else
+            [ for some in List.chunkBySize (if cap > 3 then 2 else 4) terms ->
+                  // Its first state is the one that it starts in.
+                  let start = total some (fun _ -> 0)
+                  let counts = start :: List.except [ start ] [ 0..cap ]
+                  let counter = fresh work $"{name}.count" (List.map string counts)
+
+                  follow work (counter, 0) (List.map fst some) (fun stateOf _ ->
+                      List.findIndex ((=) (total some stateOf)) counts)
+
+                  counter, (fun (stateOf: string -> int) -> counts[stateOf counter]) ]
+            |> reduce
+
+    reduce [ for input in inputs -> input.Node, (fun stateOf -> if isOn stateOf input = countsFailed then 1 else 0) ]
+
+let private priority
+    (work: Work)
+    (name: string, level: int)
+    (isAnd: bool, isStrict: bool)
+    (inputs: Signal list)
+    : unit =
+    // Whether the last failure of `second` came in order after `first`; for an OR, whether `first` led.
+    let pair (first: Signal, second: Signal) =
+        let node = fresh work $"{name}.order" [ "neither"; "in order"; "one"; "out of order" ]
+
+        follow work (node, level) [ first.Node; second.Node ] (fun stateOf own ->
+            match isOn stateOf first, isOn stateOf second with
+            | true, true when isAnd -> if own = 1 || own = 2 || (own = 0 && not isStrict) then 1 else 3
+            | false, true when isAnd -> 3
+            | true, false when isAnd -> 2
+            | true, other -> if own = 1 || (own = 0 && not (isStrict && other)) then 1 else 3
+            | false, true -> 2
+            | false, false -> 0)
+
+        { Node = node; Failed = 1 }
+
+    match inputs with
+    | [ _ ] -> vote work name 1 inputs
+    | _ when isAnd -> vote work name (inputs.Length - 1) (List.pairwise inputs |> List.map pair)
+    | _ ->
+        let others = fresh work $"{name}.others" binary
+        vote work others 1 inputs.Tail
+        vote work name 1 [ pair (inputs.Head, { Node = others; Failed = 1 }) ]
+
+let private event (work: Work) (names: string[], signal: int -> Signal) (index: int) : unit =
+    let elements, slowest = work.Tree.Elements, work.Pace -1
+    let own, name, failed = elements[index], names[index], (signal index).Failed
+    let parameter (key: string) = Expression.quote $"{own.Name}.{key}"
+    let links = own.Also |> Array.filter (fun other -> elements[other].Role.IsLink) |> List.ofArray
+
+    let causes =
+        [ for link in links ->
+              if elements[link].Role = Role.Link(index, true) then
+                  { Node = names[link]; Failed = 1 }
+              else
+                  signal elements[link].Inputs[0] ]
+
+    // Signals that must be on, or off, for it to fail.
+    let conditions =
+        [ for restriction in
+              own.Also
+              |> Array.map (Array.get elements)
+              |> Array.filter (fun other -> other.Role.IsSequence || other.Role.IsMutex) do
+              for place, input in Array.indexed restriction.Inputs do
+                  if not (Element.isEvent elements[input] || (place = 0 && restriction.Role.IsSequence)) then
+                      unsupported work.Tree restriction.Name "it holds back a gate"
+                  elif restriction.Role.IsSequence && input = index && place > 0 then
+                      signal restriction.Inputs[place - 1], true
+                  elif restriction.Role.IsMutex && input <> index then
+                      signal input, false ]
+
+    let switch = if own.Switch >= 0 && own.Role.IsTimed then [ names[own.Switch] ] else []
+
+    tabulate work name (switch @ [ for cause in causes @ List.map fst conditions -> cause.Node ]) (fun stateOf ->
+        let isFree, isStruck =
+            conditions |> List.forall (fun (other, wanted) -> isOn stateOf other = wanted),
+            List.exists (isOn stateOf) causes
+
+        let rate =
+            parameter "lambda"
+            + (if switch |> List.exists (fun node -> stateOf node = 0) then
+                   "*" + parameter "dorm"
+               else
+                   "")
+
+        [ if isFree && isStruck then
+              for state in 0 .. work.States[name].Length - 1 do
+                  if state <> failed then state, failed, slowest
+          elif own.Role.IsTimed then
+              for state in 0 .. failed - 1 do
+                  if isFree || state + 1 < failed then state, state + 1, rate
+          elif own.Role.IsChance && isFree then
+              0, 1, $"""{parameter "prob"}*{slowest}"""
+              0, 2, $"""(1-{parameter "prob"})*{slowest}"""
+          if Element.isRepaired own && not isStruck then
+              failed, 0, parameter "repair" ])
+
+let private statesOf (elements: Element[]) (own: Element) : string list =
+    match own.Role with
+    | Role.Timed(phases, _) -> "ok" :: [ for phase in 2..phases -> $"phase {phase}" ] @ [ "failed" ]
+    | Role.Chance -> binary @ [ "spared" ]
+    | Role.Spare -> [ for input in own.Inputs -> $"uses {elements[input].Name}" ] @ [ "failed" ]
+    | Role.Switch _ -> [ "dormant"; "active" ]
+    | Role.Link _ -> [ "waiting"; "hit"; "missed" ]
+    | _ -> binary
+
+/// Each element's level: above those below it that have a memory, and above the earlier gates that want its spares.
+let private levels (tree: FaultTree) (order: int[]) : int[] =
+    let found, claimed = Array.zeroCreate<int> tree.Elements.Length, Dictionary<int, int>()
+
+    for index in order do
+        let own = tree.Elements[index]
+
+        let below =
+            own.Inputs
+            |> Array.fold
+                (fun most input ->
+                    max most (max found[input] (if own.Role.IsSpare then claimed.GetValueOrDefault input else 0)))
+                0
+
+        found[index] <- below + (if own.Role.IsSpare || own.Role.IsPriorityAnd || own.Role.IsPriorityOr then 1 else 0)
+
+        if own.Role.IsSpare then
+            own.Inputs |> Array.iter (fun input -> claimed[input] <- found[index])
+
+    found
+
+/// `parameters` are the values of the tree's, and `fastest` its highest rate. Also gives each element's nodes.
+let encode
+    (speed: float, fastest: float)
+    (parameters: (string * float) list)
+    (tree: FaultTree)
+    : CtbnDefinition * IReadOnlyDictionary<int, string list> =
+    let elements, used = tree.Elements, Element.closure tree.Elements [ tree.Root ]
+    let order = Digraph.components elements.Length (fun own -> elements[own].Inputs) used |> Array.concat
+    let level = levels tree order
+    let top = 2 + Array.max level
+
+    if not (speed >= 10.0 && fastest * speed ** float top < 1e250) then
+        Refuse.because (
+            Fault.BadValue(
+                "the speed of the gates",
+                Numeral.exact speed,
+                $"one from 10 up, whose power {top} is below 1e250"
+            )
+        )
+
+    let work =
+        { Tree = tree
+          Nodes = List()
+          States = Dictionary()
+          Pace = fun own -> Numeral.rounded 3 (fastest * speed ** float (if own < 0 then 1 else top - own)) }
+
+    let names, made = Array.create elements.Length "", Dictionary<int, string list>()
+    parameters |> List.iter (fun (name, _) -> work.States[name] <- [])
+
+    for index in Array.sort used do
+        let own = elements[index]
+
+        match own.Role with
+        | Role.Pool _
+        | Role.Sequence
+        | Role.Mutex
+        | Role.Link(_, false) -> ()
+        | Role.Switch _ -> names[index] <- fresh work $"{own.Name}.use" (statesOf elements own)
+        | _ ->
+            names[index] <-
+                fresh
+                    work
+                    (if work.States.ContainsKey own.Name then $"{own.Name}.own" else own.Name)
+                    (statesOf elements own)
+
+    let signal (index: int) =
+        { Node = names[index]; Failed = List.findIndex ((=) "failed") work.States[names[index]] }
+
+    for index in order |> Array.filter (fun own -> names[own] <> "") do
+        let own, name, before = elements[index], names[index], work.Nodes.Count
+        let inputs = [ for input in own.Inputs -> signal input ]
+
+        let holds (stateOf: string -> int) (child: int) (gate: int) =
+            stateOf names[gate] = System.Array.IndexOf(elements[gate].Inputs, child)
+
+        match own.Role with
+        | Role.AtLeast least -> vote work name least inputs
+        | Role.PriorityAnd isStrict
+        | Role.PriorityOr isStrict -> priority work (name, level[index]) (own.Role.IsPriorityAnd, isStrict) inputs
+        | Role.Spare ->
+            let rivals =
+                own.Also
+                |> Array.collect (fun pool -> elements[pool].Also[1..])
+                |> Array.except [ index ]
+                |> List.ofArray
+
+            follow
+                work
+                (name, level[index])
+                ([ for input in inputs -> input.Node ] @ List.map (Array.get names) rivals)
+                (fun stateOf _ ->
+                    let isFree (child: int) =
+                        not (isOn stateOf (signal child) || List.exists (holds stateOf child) rivals)
+
+                    defaultArg (Array.tryFindIndex isFree own.Inputs) inputs.Length)
+        | Role.Switch claimants ->
+            follow work (name, 0) (inputs.Head.Node :: [ for other in own.Also -> names[other] ]) (fun stateOf state ->
+                let isUsing (gate: int) =
+                    holds stateOf own.Inputs[0] gate
+                    && (elements[gate].Switch < 0 || stateOf names[elements[gate].Switch] = 1)
+
+                if Array.exists isUsing claimants || (state = 1 && isOn stateOf inputs.Head) then 1 else 0)
+        | Role.Link _ ->
+            let chance = Expression.quote $"{own.Name}.prob"
+
+            tabulate work name [ inputs.Head.Node ] (fun stateOf ->
+                if isOn stateOf inputs.Head then
+                    [ 0, 1, $"{chance}*{work.Pace -1}"; 0, 2, $"(1-{chance})*{work.Pace -1}" ]
+                else
+                    [])
+        | _ -> event work (names, signal) index
+
+        made[index] <- [ for node in before .. work.Nodes.Count - 1 -> work.Nodes[node].Name ]
+
+    { Parameters = parameters
+      Nodes = List.ofSeq work.Nodes
+      Labels = [ ("down", $"{Expression.quote names[tree.Root]}=failed") ]
+      Rewards = [] },
+    made

@@ -1,0 +1,56 @@
+namespace Sojourn.Core
+
+open Sojourn.Core.Expressions
+open Sojourn.Core.FaultTrees
+
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module FaultTree =
+    let empty: FaultTreeDefinition = { Top = ""; Parameters = []; Gates = []; Events = [] }
+
+    let internal build (locate: string -> Location option) (definition: FaultTreeDefinition) : FaultTree =
+        let tree = Wiring.build locate definition
+        Laws.validate tree
+        tree
+
+    /// Checks the names, the structure and the expressions. Values are checked when the tree is analysed.
+    let create (definition: FaultTreeDefinition) : Result<FaultTree, SojournError> =
+        Refuse.catch (fun () -> build (fun _ -> None) definition)
+
+    /// The network, the nodes of each element, and the tape on which the tree's parameters are defined from one another.
+    let internal encode
+        (speed: float)
+        (given: Map<string, float>)
+        (tree: FaultTree)
+        : Ctbn * Map<int, string list> * Tape =
+        let scope = Scope given
+        let laws, _ = Laws.bind scope tree
+        Native.requireKnown given scope.Constants
+        let tape, value = scope.Tape.Finish(), scope.Tape.Value
+        let own = Set [ for name, _ in tree.Source.Parameters -> name ]
+
+        let fastest =
+            tree.Source.Events
+            |> Seq.map (fun event -> laws.Of event.Name)
+            |> Seq.fold
+                (fun most law -> max most (max (value law.Repair) (value law.Rate * max 1.0 (value law.Dormancy))))
+                0.0
+
+        let definition, nodes =
+            Encoding.encode
+                (speed, (if fastest > 0.0 then fastest else 1.0))
+                [ for name, step in tape.Parameters do
+                      if not (own.Contains name) then name, value step ]
+                tree
+
+        { Ctbns.Binding.build (fun _ -> None) definition with
+            Warnings = tree.Warnings @ laws.Warnings },
+        Map [ for KeyValue(element, made) in nodes -> element, made ],
+        tape
+
+    /// The default `speed` of `toCtbn`.
+    let gateSpeed: float = Encoding.Speed
+
+    /// The tree as a CTBN, at the given parameter values. Its gates are `speed` times as fast as the fastest event, or more, and its
+    /// measures differ from the tree's by about one part in `speed`. Dependents of one trigger fail in a random order.
+    let toCtbn (speed: float) (parameters: Map<string, float>) (tree: FaultTree) : Result<Ctbn, SojournError> =
+        Refuse.catch (fun () -> let ctbn, _, _ = encode speed parameters tree in ctbn)

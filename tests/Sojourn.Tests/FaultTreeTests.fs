@@ -1,0 +1,249 @@
+module Sojourn.Tests.FaultTreeTests
+
+open System
+open System.IO
+open Expecto
+open Sojourn.Core
+open Sojourn.Formats
+
+let private parse (text: string) =
+    ModelFile.parse ReadOptions.defaults "a.dft" (text.Replace("; ", ";\n"))
+
+let private run request text =
+    parse text |> Result.bind (Analysis.run request) |> SojournError.orRaise
+
+let private at time =
+    { Request.defaults with Time = Some time }
+
+let private said (answer: Answer) =
+    String.Join(" ", answer.Notes @ answer.Warnings)
+
+let private shipped name =
+    File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "examples", "fault-trees", name))
+
+let private many count (make: int -> string) = String.Join(" ", List.init count make)
+
+let private meanTimes =
+    [ for name, text, wanted in
+          [ "a warm spare", "T wsp A B; A lambda=1; B lambda=2 dorm=0.25;", 1.0 + (1.0 / 1.5) / 2.0
+            "a spare with no dorm is hot", "T csp A B; A lambda=1; B lambda=1;", 1.5
+            "a shared cold spare",
+            "T and L R; L csp A S; R csp B S; A lambda=1; B lambda=1; S lambda=1 dorm=0;",
+            0.5 + 1.5
+            "a subtree as a spare", "T csp A M; M and B C; A lambda=1; B lambda=1 dorm=0; C lambda=1 dorm=0;", 2.5
+            "a spare that the top also reaches is active", "T and S B; S csp A B; A lambda=1; B lambda=1 dorm=0;", 1.5
+            "a dependency as a child is dropped", "T and A B F; F fdep A B; A lambda=0.4; B lambda=9;", 2.5
+            "a gate as a dependent",
+            "T and A B; F fdep C T; A lambda=1; B lambda=1; C lambda=1;",
+            1.0 / 3.0 + 2.0 / 3.0 / 2.0
+            "a probable dependency", "T or B; F pdep=0.5 A B; A lambda=1; B lambda=1;", 0.5 + 0.25
+            "a sequence", "T and A B; X seq A B; A lambda=1; B lambda=4;", 1.25
+            "a dependent that a sequence blocks stays pending",
+            "T or B; X seq A B; F fdep C B; A lambda=1; B lambda=0; C lambda=1;",
+            1.5
+            "Erlang phases", "T or A; A lambda=4 phases=3;", 0.75
+            "a probability", "T or A B; A prob=0.25; B lambda=2;", 0.375
+            "a priority AND may never fail", "T pand A B; A lambda=1; B lambda=1;", infinity
+            "nor may a mutex", "T and A B; X mutex A B; A lambda=1; B lambda=1;", infinity
+            "two repaired units", "T and A B; A lambda=1e-6 repair=1; B lambda=1e-6 repair=1;", (1.0 + 3e-6) / 2e-12
+            "stiff modules in series",
+            "T or L R; L and A B; R and C D; A lambda=1e-4 repair=1; B lambda=1e-4 repair=1; C lambda=1e-4 repair=1; D lambda=1e-4 repair=1;",
+            // Each pair survives by two exponentials.
+            let b = 1.0003 in
+            let slow = 4e-8 / (b + sqrt (b * b - 8e-8)) in
+            let fast = b - slow in
+
+            (fast * fast / (2.0 * slow) - 2.0 * fast * slow / b + slow * slow / (2.0 * fast))
+            / (fast - slow) ** 2.0 ] ->
+          test $"mttf: {name}" {
+              let found = (run { Request.defaults with Measures = [ "mttf" ] } ("toplevel T; " + text)).Results.Head
+
+              if wanted = infinity then
+                  Expect.equal found.Value wanted "the mttf"
+              else
+                  close (max 1e-12 (found.Estimate.Error / wanted)) wanted found.Value
+
+              Expect.isLessThanOrEqual found.Estimate.Error (1e-5 * wanted) "the stated error"
+          } ]
+
+let private analyses =
+    [ test "a priority AND accepts simultaneous failures, but a dependent comes strictly later" {
+          let chance text =
+              (run (at 50.0) $"toplevel T; A lambda=1; B lambda=0; {text}").["unreliability"].Value
+
+          Expect.equal
+              (List.map
+                  (chance >> round)
+                  [ "T pand G A; G or A B;"
+                    "T pand< G A; G or A B;"
+                    "T pand A B; F fdep A B;"
+                    "T pand B A; F fdep A B;" ])
+              [ 1.0; 0.0; 1.0; 0.0 ]
+              "the chances"
+      }
+
+      test "the cardiac assist system has its published unreliability" {
+          let answer = run (at 1.0) (shipped "cardiac-assist.dft")
+          close 1e-12 0.6579002969690537 answer["unreliability"].Value
+          close 1e-12 0.8597360003706614 answer["mttf"].Value
+          close 1e-9 -0.09085418250003 (slope "PumpS.lambda" answer["mttf"])
+      }
+
+      test "a cold spare has a derivative by its dormancy" {
+          // The mttf is 1 + 1 / (1 + 2 d) / 2.
+          close
+              1e-12
+              -1.0
+              (slope "B.dorm" (run Request.defaults "toplevel T; T csp A B; A lambda=1; B lambda=2 dorm=0;").["mttf"])
+      }
+
+      test "tiny probabilities keep their digits" {
+          let answer =
+              run
+                  (at 1.0)
+                  ("toplevel T; T and " + many 10 (fun i -> $"E{i}") + "; " + many 10 (fun i -> $"E{i} lambda=1e-12;"))
+
+          close 1e-10 1e-120 answer["unreliability"].Value
+          close 1e-10 1e-108 (slope "E3.lambda" answer["unreliability"])
+      }
+
+      test "a thousand modules in series have a closed form" {
+          let text =
+              "toplevel T; T or "
+              + many 1000 (fun i -> $"S{i}")
+              + "; "
+              + many 1000 (fun i -> $"S{i} csp A{i} B{i}; A{i} lambda=1; B{i} lambda=1 dorm=0;")
+
+          let answer = run (at 0.01) text
+          close 1e-10 (1.0 - (1.01 * exp -0.01) ** 1000.0) answer["unreliability"].Value
+          // The integral of (1 + t)^n exp(-n t), term by term.
+          close
+              1e-11
+              (Seq.init 1000 id |> Seq.scan (fun term k -> term * float (1000 - k) / 1000.0) 0.001 |> Seq.sum)
+              answer["mttf"].Value
+      }
+
+      test "forty repaired units that are alike are lumped" {
+          let text =
+              "toplevel T; T vot3 "
+              + many 40 (fun i -> $"E{i}")
+              + "; "
+              + many 40 (fun i -> $"E{i} lambda=0.01 repair=1;")
+
+          let times = [ 0.0; 1.0; 2.0 ] |> List.scan (fun before k -> (1.0 + k * before) / (0.01 * (40.0 - k))) 0.0
+          let answer = run { Request.defaults with MaxStates = 10 } text
+          close 1e-12 (List.sum times) answer["mttf"].Value
+          close 1e-12 (slope "E0.lambda" answer["mttf"]) (slope "E39.lambda" answer["mttf"])
+      }
+
+      test "shared triggers over parts that are alike, in a sweep that breaks their symmetry" {
+          let unit i =
+              $"U{i} csp P{i} S{i}; P{i} csp M{i} N{i}; S{i} lambda=1 dorm=0; M{i} lambda=1; N{i} lambda=1 dorm=0;"
+
+          let text count =
+              $"""toplevel T; T vot2 {many count (fun i -> $"U{i}")}; F fdep X {many count (fun i -> $"P{i}")}; X lambda=0.3; {many count unit}"""
+
+          let request = { at 0.5 with Measures = [ "unreliability" ] }
+
+          let points =
+              parse (text 3)
+              |> Result.bind (Analysis.sweep Control.defaults [ { Name = "M1.lambda"; Values = [ 1.0; 2.0 ] } ] request)
+              |> SojournError.orRaise
+
+          for point in points do
+              close
+                  1e-11
+                  (run { request with Parameters = Map point.At; States = true } (text 3)).Results.Head.Value
+                  point.Answer.Results.Head.Value
+
+          // Seven parts are enough for their faint states to be merged.
+          let value values =
+              (run { request with Parameters = Map values; Sensitivities = false } (text 7)).Results.Head.Value
+
+          close
+              1e-4
+              ((value [ ("N2.dorm", 1e-5) ] - value []) / 1e-5)
+              (slope "N2.dorm" (run request (text 7)).Results.Head)
+      }
+
+      test "an order that changes the answer gets a warning, and one that does not gets none" {
+          let warned top =
+              said (run (at 1.0) $"toplevel T; T {top} A B; F fdep C A B; A lambda=1; B lambda=1; C lambda=1;")
+
+          mentions [ "order of simultaneous failures"; "at F" ] (warned "pand")
+          Expect.isFalse ((warned "csp").Contains "order") "a spare gate does not care"
+      }
+
+      test "warnings name a spare without dorm, a dorm above 1, and an idle event" {
+          mentions
+              [ "No dorm is given for the spare B"; "dorm of A is above 1"; "does not depend on C" ]
+              (said (run Request.defaults "toplevel T; T csp A B; A lambda=1 dorm=3; B lambda=1; C lambda=1;"))
+      }
+
+      test "importance in a dynamic module is by intervention" {
+          let found =
+              (run { at 1.0 with Importance = true } "toplevel T; T csp A B; A lambda=1; B lambda=1 dorm=0;").Importance
+              |> List.find (fun own -> own.Parameter = "A")
+
+          close 1e-11 (1.0 - exp -1.0) found.Birnbaum.Value
+          close 1e-11 ((1.0 - exp -1.0) / (1.0 - 2.0 * exp -1.0)) found.RiskAchievementWorth.Value
+          Expect.equal found.RiskReductionWorth.Value infinity "it is in every cut"
+      }
+
+      test "isolation and sampling agree with the exact answer" {
+          let text = shipped "cardiac-assist-repaired.dft"
+          let exact, isolated = run Request.defaults text, run { Request.defaults with Method = Method.Isolation } text
+
+          for name in [ "unavailability"; "mtbf" ] do
+              close 1e-4 exact[name].Value isolated[name].Value
+              close 1e-3 (slope "Crossbar.lambda" exact[name]) (slope "Crossbar.lambda" isolated[name])
+
+          close 1e-3 (slope "mu" exact["unavailability"]) (slope "mu" isolated["unavailability"])
+
+          let sampled =
+              run
+                  { at 1.0 with Method = Method.Sampling; Effort = Effort.Samples 20_000L }
+                  (shipped "cardiac-assist.dft")
+
+          withinNoise 0.6579002969690537 sampled["unreliability"].Estimate
+          withinNoise 0.8597360003706614 sampled["mttf"].Estimate
+      }
+
+      test "convert writes a CTBN that gives the tree's measures" {
+          inFolder (fun path ->
+              File.WriteAllText(
+                  path "a.dft",
+                  "/* two\nlines */ param x; toplevel \"Top event\"; \"Top event\" 2of3 A B \"C'\"; // and\n A lambda = x; B lambda=2 * x; \"C'\" lambda=3;"
+              )
+
+              mentions [ "x has no value"; "--set x=" ] (sojourn [ "analyze"; path "a.dft" ]).Error
+              Expect.equal (sojourn [ "convert"; path "a.dft"; path "a.json"; "--set"; "x=1" ]).Status 0 "the status"
+              mentions [ "mttf  0.45" ] (sojourn [ "analyze"; path "a.json"; "--measure"; "mttf" ]).Out)
+      } ]
+
+let private refusals =
+    [ for text, parts in
+          [ "T or G; G and T A;", [ "line 3"; "cycle through T, G" ]
+            "T or A Z;", [ "line 3"; "child of T"; "'Z'" ]
+            "T wsp L R; L or A B; R or B C; B lambda=1; C lambda=1;", [ "spare modules L and R share B" ]
+            "T 2insp4 A;", [ "line 3"; "T"; "inspection" ]
+            "T or A B; B rate=2 shape=3;", [ "line 4"; "rate of B"; "Weibull" ]
+            "T or A B; B lambda=1 cov=0.9;", [ "line 4"; "cov of B"; "coverage" ]
+            "T or A B; B lambda=-1;", [ "line 4"; "lambda of B" ]
+            "T or A B; B lambda=0,5;", [ "line 4"; "decimal point" ]
+            "T or A B; B prob=1.5;", [ "line 4"; "prob of B" ]
+            "T 2of3 A;", [ "line 3"; "has 1 children" ]
+            "T or A; A lambda=2;", [ "line 4"; "'A' appears twice" ]
+            "T and A B; X seq A B; B lambda=1 repair=1;", [ "line 4"; "repair, as of B"; "seq X" ]
+            "T or A", [ "line 3"; "no semicolon" ] ] do
+          test $"refused: {text}" {
+              mentions
+                  parts
+                  (refusal (parse ("toplevel T; A lambda=1; " + text) |> Result.bind (Analysis.run Request.defaults)))
+                      .Message
+          }
+
+      test "a tree needs a top event" { mentions [ "no top event" ] (refusal (parse "A lambda=1;")).Message } ]
+
+[<Tests>]
+let tests = testList "Fault trees" (meanTimes @ analyses @ refusals)
