@@ -8,6 +8,7 @@ let examples: string list =
     [ "sojourn analyze links.csv --terminals Oslo,Rome"
       "sojourn analyze plant.json --time 8760 --set lambda=2e-5"
       "sojourn analyze cluster.sm --set N=16 --query 'P=? [ F<=20 !\"minimum\" ]'"
+      "sojourn analyze plant.json --uncertainty guesses.json --sobol --require 'availability>=0.999'"
       "sojourn analyze backbone.gml --terminals all --reliability 0.999 --importance --cuts"
       "sojourn analyze grid.edges --terminals 1,900 --reliability 0.999 --method rare --precision 0.01"
       "sojourn analyze links.csv --terminals Oslo,Rome --budget 50 --csv results.csv" ]
@@ -34,3 +35,6 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
              AnswerText.render settings.Top answer)
 
     settings.Csv |> Option.iter (fun csv -> Answer.saveCsv csv answer |> Refuse.onError)
+
+    settings.DrawsCsv
+    |> Option.iter (fun csv -> DrawsFile.saveCsv csv answer.Uncertainty.Value.Draws |> Refuse.onError)

@@ -21,6 +21,12 @@ type Argument =
     | [<Unique>] Solver of name: string
     | [<Unique>] Tolerance of share: string
     | [<Unique; CustomCommandLine("--max-states")>] MaxStates of n: string
+    | [<Unique>] Uncertainty of file: string
+    | [<Unique>] Draws of n: string
+    | [<Unique>] Points of kind: string
+    | Sobol
+    | Require of requirement: string
+    | [<Unique; CustomCommandLine("--draws-csv")>] DrawsCsv of file: string
     | Target of variable: string
     | Given of evidence: string
     | [<CustomCommandLine("--all-rates")>] AllRates
@@ -68,6 +74,12 @@ type Argument =
             | Solver _ -> "Markov: auto (default), elimination or iteration"
             | Tolerance _ -> "Markov: the relative error that an iteration must reach (default: 1e-7)"
             | MaxStates _ -> "Markov: the most states to explore (default: 20 million)"
+            | Uncertainty _ -> "distributions of parameters, to carry through to the measures"
+            | Draws _ -> "of those parameters (default: 4096, or 256 for a sampled model)"
+            | Points _ -> "how the draws are spread: sobol (default), latin or plain"
+            | Sobol -> "add Sobol's indices: which parameter to measure next"
+            | Require _ -> "add the probability of missing a target, such as 'availability>=0.999' (repeatable)"
+            | DrawsCsv _ -> "also write every draw to this file"
             | Target _ -> "query: X or X@TIME, whose distribution to find (repeatable)"
             | Given _ -> "query: Y=V, Y@TIME=V or Y@FROM:UNTIL=V (repeatable)"
             | AllRates -> "CTBNs: make a parameter of every rate that is a plain number"
@@ -108,6 +120,7 @@ type Settings =
       Top: int
       Json: bool
       Csv: string option
+      DrawsCsv: string option
       Axes: Axis list }
 
 let private derived (text: string) : DerivedQuantity =
@@ -198,6 +211,16 @@ let private applyToRequest (request: Request) (argument: Argument) : Request =
     | Argument.Properties path ->
         { request with
             Queries = request.Queries @ [ Refuse.onError (ModelFile.loadProperties path) ] }
+    | Argument.Uncertainty path ->
+        { request with Request.Uncertainty = Some(Refuse.onError (UncertaintyFile.load path)) }
+    | Argument.Draws text -> { request with Request.Propagation.Draws = Some(Flags.smallCount "--draws" text) }
+    | Argument.Points text ->
+        let kinds = [ for kind in [ Points.Sobol; Points.LatinHypercube; Points.Plain ] -> kind.Name, kind ]
+        { request with Request.Propagation.Points = Flags.choice "--points" kinds text }
+    | Argument.Sobol -> { request with Request.Propagation.Sobol = true }
+    | Argument.Require text ->
+        { request with
+            Request.Propagation.Requirements = request.Propagation.Requirements @ [ text ] }
     | Argument.Target text -> { request with Targets = request.Targets @ [ text ] }
     | Argument.Given text -> { request with Request.Given = request.Given @ [ text ] }
     | Argument.AllRates -> { request with AllRates = true }
@@ -233,6 +256,7 @@ let private apply (settings: Settings) (argument: Argument) : Settings =
     | Argument.Top text ->
         { settings with
             Top = if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text }
+    | Argument.DrawsCsv path -> { settings with DrawsCsv = Some path }
     | Argument.Json -> { settings with Json = true }
     | Argument.Csv path -> { settings with Csv = Some path }
     | other -> { settings with Request = applyToRequest settings.Request other }
@@ -246,18 +270,26 @@ let settingsOf (example: string) (arguments: Argument list) : Settings =
           Top = 20
           Json = false
           Csv = None
+          DrawsCsv = None
           Axes = [] }
 
     let settings = List.fold apply blank arguments
     Flags.requireModel example settings.Model
 
-    let properties =
-        [ for query in settings.Request.Queries do
-              match query with
-              | Query.File(path, _) -> path
-              | Query.Text _ -> () ]
+    let inputs =
+        arguments
+        |> List.choose (function
+            | Argument.Model path
+            | Argument.Nodes path
+            | Argument.Properties path
+            | Argument.Uncertainty path -> Some path
+            | _ -> None)
 
-    settings.Csv
-    |> Option.iter (Disk.refuseToReplace (settings.Model :: Option.toList settings.Read.NodeTable @ properties))
+    List.choose id [ settings.Csv; settings.DrawsCsv ] |> List.iter (Disk.refuseToReplace inputs)
+
+    if settings.DrawsCsv.IsSome && (settings.Request.Uncertainty.IsNone || not settings.Axes.IsEmpty) then
+        Refuse.because (
+            Fault.Malformed("--draws-csv needs the draws of one analysis", "Use it with 'analyze --uncertainty'")
+        )
 
     settings

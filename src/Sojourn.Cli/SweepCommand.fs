@@ -16,6 +16,8 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
     let extras =
         request.Importance
         || request.Cuts
+        || request.CheckBias
+        || (request.Uncertainty.IsSome && not settings.Json)
         || request.States
         || request.Hessian
         || request.Budget.IsSome

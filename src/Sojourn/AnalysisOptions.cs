@@ -156,6 +156,12 @@ public sealed record AnalysisOptions
     /// <summary>What-if: evidence, such as "Alarm@12=on" or "Power@0:5=ok".</summary>
     public IReadOnlyList<string>? Given { get; init; }
 
+    /// <summary>Distributions of parameters, for <see cref="Answer.Uncertainty"/>.</summary>
+    public Uncertainty? Uncertainty { get; init; }
+
+    /// <summary>How to carry those through to the measures.</summary>
+    public PropagationOptions Propagation { get; init; } = new();
+
     internal static Core.Method ToCore(Method method) => method switch
     {
         Method.Auto => Core.Method.Auto,
@@ -214,7 +220,9 @@ public sealed record AnalysisOptions
         checkBias: CheckBias,
         window: Window.ToOption(),
         targets: (Targets ?? []).ToFSharp(),
-        given: (Given ?? []).ToFSharp());
+        given: (Given ?? []).ToFSharp(),
+        uncertainty: (Uncertainty?.Inner).ToOption(),
+        propagation: Propagation.ToCore());
 
     private IEnumerable<Core.Query> AllQueries() =>
         PropertiesFile is null

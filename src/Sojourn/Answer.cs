@@ -83,6 +83,7 @@ public sealed class Answer
         Derived = answer.Derived.Map(own => new DerivedSensitivity(own.Measure, Sensitivity.From(own.Sensitivity)));
         Biases = answer.Biases.Map(own => new Bias(own.Measure, Estimate.From(own.Sampled), Estimate.From(own.Difference)));
         Posteriors = answer.Posteriors.Map(Posterior.From);
+        Uncertainty = answer.Uncertainty is null ? null : new(answer.Uncertainty.Value);
         Seed = answer.Seed?.Value.Value;
         Notes = [.. answer.Notes];
         Warnings = [.. answer.Warnings];
@@ -123,6 +124,9 @@ public sealed class Answer
 
     /// <summary>For each target of a what-if.</summary>
     public IReadOnlyList<Posterior> Posteriors { get; }
+
+    /// <summary>If parameters were uncertain, what that does to the measures.</summary>
+    public Propagated? Uncertainty { get; }
 
     /// <summary>The seed, if anything was sampled.</summary>
     public ulong? Seed { get; }

@@ -15,7 +15,8 @@ let private benchmarks =
       "ctbn-experiment", CtbnSpeed.experiment
       "ctbn-coverage", CtbnSpeed.coverage
       "tree-speed", TreeSpeed.speed
-      "tree-experiment", TreeSpeed.experiment ]
+      "tree-experiment", TreeSpeed.experiment
+      "uncertainty", UncertaintySpeed.run ]
 
 [<EntryPoint>]
 let main words =

@@ -97,6 +97,48 @@ let private analyses =
               (slope "B.dorm" (run Request.defaults "toplevel T; T csp A B; A lambda=1; B lambda=2 dorm=0;").["mttf"])
       }
 
+      test "derivatives at the ends of a range follow tails that the value does not" {
+          let mttf text =
+              (run Request.defaults $"toplevel T; T or G B; A lambda=1; B lambda=0.001; {text}").["mttf"]
+
+          close 1e-9 (1000.0 / 1.001 - 1.0 / 1.001 ** 2.0) (slope "Z.lambda" (mttf "G por A Z; Z lambda=0;"))
+          close 1e-9 (1.0 / 1.001 - 1000.0) (slope "P.prob" (mttf "G and P A; P prob=1;"))
+
+          mentions
+              [ "left out: mttf by P.prob" ]
+              (said (run Request.defaults "toplevel T; T and P A; P prob=1; A lambda=1;"))
+
+          close
+              1e-9
+              ((1.0 - exp -2.0) / 2.0)
+              (slope
+                  "P.prob"
+                  (run (at 1.0) "toplevel T; T pand G A; G or P X; A lambda=1; P prob=1; X lambda=1;").["unreliability"])
+      }
+
+      test "a trigger of rate zero leaves the long run alone" {
+          close
+              1e-12
+              0.81
+              (run
+                  Request.defaults
+                  "toplevel T; T or A C; F fdep X A; A prob=0.1; X lambda=0 repair=1; C lambda=1 repair=9;")
+                  .["availability"].Value
+      }
+
+      test "sampling sees an event with a probability however slow the others are" {
+          let request = { at 1.0 with Method = Method.Sampling; Measures = [ "unreliability" ] }
+          withinNoise 0.3 (run request "toplevel T; T or P A; P prob=0.3; A lambda=1e-7;").Results.Head.Estimate
+      }
+
+      test "two orders whose effects would cancel each get a warning" {
+          let text =
+              "toplevel T; T or G H; G pand A B; H pand C D; F fdep X A B; K fdep Y D C; "
+              + many 6 (fun i -> $"""{"ABCDXY"[i]} lambda=1;""")
+
+          mentions [ "at F."; "at K." ] (said (run (at 1.0) text))
+      }
+
       test "tiny probabilities keep their digits" {
           let answer =
               run

@@ -3,3 +3,4 @@ Examples.Networks.Run();
 Examples.Markov.Run();
 Examples.Ctbns.Run();
 Examples.FaultTrees.Run();
+Examples.Uncertainties.Run();

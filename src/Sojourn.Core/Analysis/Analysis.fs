@@ -2,12 +2,7 @@ namespace Sojourn.Core
 
 /// A model made ready for one request, so that new parameter values cost only the arithmetic. Immutable.
 [<NoEquality; NoComparison>]
-type CompiledModel =
-    internal
-    | CompiledNetwork of NetworkAnalysis.Compiled
-    | CompiledMarkov of MarkovCompilation.Compiled
-    | CompiledCtbn of CtbnAnalysis.Compiled
-    | CompiledTree of TreeAnalysis.Compiled
+type CompiledModel = internal { Source: Model; Engine: Compilation }
 
 /// Values for one parameter, open constant, or "time".
 type Axis = { Name: string; Values: float list }
@@ -18,49 +13,31 @@ type SweepPoint = { At: (string * float) list; Answer: Answer }
 /// The one door: a model of any kind and a request in, an answer out.
 [<RequireQualifiedAccess>]
 module Analysis =
+    /// An uncertain parameter that has no value of its own takes its mean.
     let private prepare (control: Control) (request: Request) (model: Model) : CompiledModel =
-        Request.check control request
-        Request.checkFits model request
+        let engine =
+            match Refuse.catch (fun () -> Compilation.prepare control request model), request.Uncertainty with
+            | Error { Fault = Fault.Malformed(cause, _) }, Some uncertainty when cause.EndsWith "has no value" ->
+                let unset =
+                    ModelPropagation.means uncertainty |> List.filter (fst >> request.Parameters.ContainsKey >> not)
 
-        match model with
-        | Model.Network network -> CompiledNetwork(NetworkAnalysis.compile control request network)
-        | Model.Markov markov -> CompiledMarkov(MarkovCompilation.compile control request markov)
-        | Model.Ctbn ctbn -> CompiledCtbn(CtbnAnalysis.compile control request ctbn)
-        | Model.FaultTree tree -> CompiledTree(TreeAnalysis.compile control request tree)
+                Compilation.prepare control (Compilation.withValues unset request) model
+            | found, _ -> Refuse.onError found
 
-    let private requestOf (compiled: CompiledModel) : Request =
-        match compiled with
-        | CompiledNetwork network -> network.Request
-        | CompiledMarkov markov -> markov.Request
-        | CompiledCtbn ctbn -> ctbn.Request
-        | CompiledTree tree -> tree.Request
+        { Source = model; Engine = engine }
 
-    /// For a request that differs only in its parameters' values and its time.
     let private refresh (control: Control) (request: Request) (compiled: CompiledModel) : CompiledModel =
-        Request.check control request
-
-        match compiled with
-        | CompiledNetwork network -> CompiledNetwork { network with Request = request }
-        | CompiledMarkov markov -> CompiledMarkov(MarkovCompilation.refresh control request markov)
-        | CompiledCtbn ctbn -> CompiledCtbn(CtbnAnalysis.refresh control request ctbn)
-        | CompiledTree tree -> CompiledTree(TreeAnalysis.refresh control request tree)
+        let earlier = Compilation.requestOf compiled.Engine
+        let own = Compilation.withValues (Map.toSeq request.Parameters) { request with Parameters = earlier.Parameters }
+        { compiled with Engine = Compilation.refresh control own compiled.Engine }
 
     let private answer (control: Control) (compiled: CompiledModel) : Answer =
-        let found =
-            match compiled with
-            | CompiledNetwork network -> NetworkAnalysis.solve control network
-            | CompiledMarkov markov -> MarkovAnalysis.solve control markov
-            | CompiledCtbn ctbn -> CtbnAnalysis.solve control ctbn
-            | CompiledTree tree -> TreeAnalysis.solve control tree
+        let request, found = Compilation.requestOf compiled.Engine, Compilation.answer control compiled.Engine
 
-        { found with
-            Derived =
-                (requestOf compiled).Derived
-                |> List.collect (fun quantity -> Derived.sensitivities quantity found.Results) }
-
-    let private withValues (values: (string * float) seq) (request: Request) : Request =
-        { request with
-            Parameters = values |> Seq.fold (fun all (name, value) -> Map.add name value all) request.Parameters }
+        request.Uncertainty
+        |> Option.fold
+            (fun own uncertainty -> ModelPropagation.propagate control uncertainty (compiled.Source, request) own)
+            found
 
     /// Does all the work that does not depend on the parameters' values.
     let compile (control: Control) (request: Request) (model: Model) : Result<CompiledModel, SojournError> =
@@ -74,7 +51,11 @@ module Analysis =
         (compiled: CompiledModel)
         : Result<Answer, SojournError> =
         Refuse.catch (fun () ->
-            refresh control (withValues (Map.toSeq parameters) (requestOf compiled)) compiled |> answer control)
+            refresh
+                control
+                (Compilation.withValues (Map.toSeq parameters) (Compilation.requestOf compiled.Engine))
+                compiled
+            |> answer control)
 
     /// `run`, with a limit on threads, cancellation or progress.
     let runWith (control: Control) (request: Request) (model: Model) : Result<Answer, SojournError> =
@@ -93,7 +74,7 @@ module Analysis =
         let at (point: (string * float) list) =
             let times, others = point |> List.partition (fun (name, _) -> name = "time" && request.Queries.IsEmpty)
 
-            { withValues others request with
+            { Compilation.withValues others request with
                 Time = times |> List.fold (fun _ (_, time) -> Some time) request.Time }
 
         Refuse.catch (fun () ->

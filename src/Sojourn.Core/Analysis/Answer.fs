@@ -51,6 +51,7 @@ type Answer =
         Biases: Bias list
         /// For each target. The same numbers stand in `Results`, as "evidence" and such as "Pump@10=ok".
         Posteriors: Posterior list
+        Uncertainty: Propagated option
         /// The seed, if anything was sampled.
         Seed: Seed option
         /// What was asked and how it was computed, in plain words.
@@ -87,6 +88,7 @@ module internal Answer =
           Derived = []
           Biases = []
           Posteriors = []
+          Uncertainty = None
           Seed = None
           Notes = []
           Warnings = [] }

@@ -85,6 +85,9 @@ type Request =
         Targets: string list
         /// What-if: evidence, such as "Alarm@12=on" or "Power@0:5=ok".
         Given: string list
+        /// Distributions of parameters, to be carried through to the measures.
+        Uncertainty: Uncertainty option
+        Propagation: PropagationRequest
     }
 
 [<RequireQualifiedAccess>]
@@ -120,7 +123,9 @@ module Request =
           CheckBias = false
           Window = None
           Targets = []
-          Given = [] }
+          Given = []
+          Uncertainty = None
+          Propagation = Propagation.defaults }
 
     /// The defaults, for a network between the given nodes.
     let between (terminals: string list) : Request =
@@ -138,7 +143,8 @@ module Request =
         { Control = control
           Tolerance = request.Tolerance
           Memory = float request.Memory * 1048576.0
-          Solver = request.Solver }
+          Solver = request.Solver
+          Nearby = None }
 
     /// What only a whole chain can answer, and whether it is asked.
     let internal ofChain (request: Request) : (string * bool) list =
@@ -182,6 +188,14 @@ module Request =
                 methods [ Method.Isolation; Method.Sampling ]
                 :: List.filter (fun (flag, _) -> flag <> "--importance") ofNetworks
                 @ List.filter (fun (flag, _) -> flag = "--all-rates" || flag = "a target") ofCtbns
+
+        if request.Uncertainty.IsNone && request.Propagation <> Propagation.defaults then
+            Refuse.because (
+                Fault.Malformed(
+                    "--draws, --points, --sobol and --require need uncertain parameters",
+                    "Give them with --uncertainty"
+                )
+            )
 
         if request.Targets.IsEmpty && not request.Given.IsEmpty then
             Refuse.because (Fault.Malformed("there is evidence, but no target", "Name one with --target"))

@@ -9,21 +9,25 @@ open Sojourn.Core.TreeCompilation
 
 [<RequireQualifiedAccess; NoEquality; NoComparison>]
 type Engine =
-    /// With a second build in another order, if the order of dependent failures may matter.
-    | Modular of Built * Built option
-    /// The whole tree as one chain, for what only that can answer.
-    | Whole of MarkovCompilation.Compiled
+    /// With builds in other orders, where the order of dependent failures may matter.
+    | Modular of Built * (string * Built) list
+    /// The whole tree as one chain, for what only that can answer; and the warnings that a build gives.
+    | Whole of MarkovCompilation.Compiled * string list
     /// As a CTBN, with the tape on which the tree's parameters are defined from one another.
     | Encoded of CtbnAnalysis.Compiled * Tape
 
 [<NoEquality; NoComparison>]
 type Compiled = { Tree: FaultTree; Request: Request; Engine: Engine; Notes: string list }
 
+/// The most other orders that are solved.
+[<Literal>]
+let private MostOrders = 8
+
 let private modular (control: Control) (request: Request) (tree: FaultTree) : Engine =
     let wanted = measures request tree
 
     let attempt (lifts: bool) () =
-        build control request (lifts, false) wanted tree
+        build control request (lifts, None) wanted tree
     // The derivatives at rates of zero need more states, and the other derivatives are worth having without them.
     let built =
         match Refuse.attempt (attempt request.Sensitivities) with
@@ -36,11 +40,19 @@ let private modular (control: Control) (request: Request) (tree: FaultTree) : En
 
     Engine.Modular(
         built,
-        (if built.Ambiguous.IsEmpty then
-             None
-         else
-             Some(build control request (false, true) wanted tree))
+        [ for name in List.truncate MostOrders built.Ambiguous ->
+              name, build control request (false, Some name) wanted tree ]
     )
+
+let private mayMatter (names: string list) : string list =
+    [ if not names.IsEmpty then
+          $"The order of simultaneous failures may change the answer, at {Names.some names}." ]
+
+let private whole (control: Control) (request: Request) (tree: FaultTree) : Engine =
+    let chain, built =
+        MarkovCompilation.compile control request (Flat.model tree), build control request (false, None) [ "mttf" ] tree
+
+    Engine.Whole(chain, built.Warnings @ mayMatter built.Ambiguous)
 
 /// The network's request: its parameters are the events' own.
 let private forNetwork (request: Request) (tape: Tape) (ctbn: Ctbn) : Request =
@@ -54,7 +66,12 @@ let private forNetwork (request: Request) (tape: Tape) (ctbn: Ctbn) : Request =
         Importance = false }
 
 let private encoded (control: Control) (request: Request) (tree: FaultTree) : Engine =
-    let wanted, (ctbn, nodes, tape) = measures request tree, FaultTree.encode Encoding.Speed request.Parameters tree
+    let wanted, (ctbn, nodes, tape) =
+        measures request tree,
+        FaultTree.encode (Encoding.Speed, defaultArg request.Time infinity) request.Parameters tree
+
+    if request.Time = Some 0.0 then
+        Refuse.because (Fault.Unsupported("the gates of a CTBN have not yet answered at time 0", "Use --method exact"))
 
     if request.Method.IsIsolation && not (hasRepair tree) then
         Refuse.because (
@@ -99,8 +116,7 @@ let compile (control: Control) (request: Request) (tree: FaultTree) : Compiled =
             Refuse.because (
                 Fault.Unsupported("--isolate and --check-bias belong to isolation", "Add --method isolation")
             )
-        | _ when List.exists snd (Request.ofChain request) ->
-            Engine.Whole(MarkovCompilation.compile control request (Flat.model tree)), []
+        | _ when List.exists snd (Request.ofChain request) -> whole control request tree, []
         | Method.Exact -> modular control request tree, []
         | _ ->
             match Refuse.attempt (fun () -> modular control request tree) with
@@ -126,18 +142,20 @@ let refresh (control: Control) (request: Request) (compiled: Compiled) : Compile
         | Engine.Modular(built, other) ->
             requireKnown built.Tape
 
-            if fits built && Option.forall fits other then
+            if fits built && List.forall (snd >> fits) other then
                 compiled.Engine
             else
                 modular control request compiled.Tree
-        | Engine.Whole chain -> Engine.Whole(MarkovCompilation.refresh control request chain)
+        | Engine.Whole(chain, warnings) -> Engine.Whole(MarkovCompilation.refresh control request chain, warnings)
+        | Engine.Encoded(network, _) when request.Time <> compiled.Request.Time ->
+            encoded control { request with Method = network.Request.Method } compiled.Tree
         | Engine.Encoded(network, tape) ->
             requireKnown tape
 
             let own =
                 { network.Request with
                     Parameters = (forNetwork request tape network.Question.Ctbn).Parameters
-                    Time = request.Time }
+                    Seed = request.Seed }
 
             Engine.Encoded(CtbnAnalysis.refresh control own network, tape)
 
@@ -191,13 +209,16 @@ let rec private outcomes
                   name, Some { Value = infinity; Error = 0.0; Adjoint = None; Blur = 0.0; Solvers = [] }, source
               // A move at rate zero leads to where the top event never happens, so its derivative is not finite.
               | false, true when built.IsLifted ->
-                  yield! outcomes control request tree [ name ] (build control request (false, false) [ name ] tree)
-              | _ -> name, Some(Top.meanTime solving withGradient values built.First.Value.Plan), source ]
+                  yield! outcomes control request tree [ name ] (build control request (false, None) [ name ] tree)
+              | _, mayLast ->
+                  name,
+                  Some(Top.meanTime solving withGradient (built.IsLifted, mayLast) values built.First.Value.Plan),
+                  source ]
 
 let private solveModular
     (control: Control)
     (compiled: Compiled)
-    (built: Built, other: Built option)
+    (built: Built, others: (string * Built) list)
     (blank: Answer)
     : Answer =
     let request, tree = compiled.Request, compiled.Tree
@@ -207,7 +228,12 @@ let private solveModular
         outcome
         |> Option.map (fun value ->
             let estimate, values =
-                Estimate.numerical value.Error value.Value, Tape.evaluate request.Parameters own.Tape
+                // What only a hair makes possible is not.
+                (if own.IsLifted && value.Value < 1e-180 then
+                     Estimate.numerical 0.0 0.0
+                 else
+                     Estimate.numerical value.Error value.Value),
+                Tape.evaluate request.Parameters own.Tape
 
             let slopes, missing =
                 MarkovAnalysis.slopes (request.Parameters, values, own.Tape) planned.Zeros value
@@ -224,7 +250,7 @@ let private solveModular
     let results = List.choose result found
 
     let differences =
-        [ for reordered in Option.toList other do
+        [ for cause, reordered in others do
               for name, outcome, _ in
                   outcomes control { request with Sensitivities = false } tree (results |> List.map _.Measure) reordered do
                   let own, theirs =
@@ -235,7 +261,7 @@ let private solveModular
                       own.Value <> theirs
                       && not (abs (own.Value - theirs) <= 10.0 * own.Error + 1e-9 * min own.Value theirs)
                   then
-                      $"{name} {Numeral.rounded 6 theirs}" ]
+                      cause, $"{name} {Numeral.rounded 6 theirs}" ]
 
     let plans = [ for own in List.choose id [ built.First; built.Present ] -> own.Plan ]
 
@@ -264,8 +290,9 @@ let private solveModular
         Warnings =
             [ yield! tree.Warnings @ built.Warnings
               yield! MarkovAnalysis.undefinedMeasures request [ for name, outcome, _ in found -> name, outcome ]
-              if not differences.IsEmpty then
-                  $"The order of simultaneous failures changes the answer, at {Names.some built.Ambiguous}. They fail in the order listed; another order gives {Names.some differences}."
+              for cause, values in List.groupBy fst differences do
+                  $"The order of simultaneous failures changes the answer, at {cause}. They fail in the order listed; another order gives {Names.some (List.map snd values)}."
+              yield! mayMatter (List.skip others.Length built.Ambiguous)
               if lost.Count > 0 then
                   $"These derivatives are not found at a rate or probability of zero, and are left out: {Names.some lost}." ] }
 
@@ -302,9 +329,12 @@ let solve (control: Control) (compiled: Compiled) : Answer =
     let answer =
         match compiled.Engine with
         | Engine.Modular(built, other) -> solveModular control compiled (built, other) blank
-        | Engine.Whole chain ->
+        | Engine.Whole(chain, warnings) ->
             let found = MarkovAnalysis.solve control chain
-            { found with Model.Sizes = blank.Model.Sizes @ found.Model.Sizes }
+
+            { found with
+                Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
+                Warnings = found.Warnings @ warnings }
         | Engine.Encoded(network, tape) ->
             let found = CtbnAnalysis.solve control network
 
@@ -313,7 +343,7 @@ let solve (control: Control) (compiled: Compiled) : Answer =
                 Results = List.map (throughDefinitions request tape) found.Results
                 Notes =
                     compiled.Notes
-                    @ "As a CTBN whose gates are a million times as fast as its events, and whose dependents fail in a random order."
+                    @ "As a CTBN whose gates are a million times as fast as its events. Simultaneous failures may come in another order."
                       :: found.Notes }
 
     { answer with

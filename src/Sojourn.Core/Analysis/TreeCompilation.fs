@@ -69,11 +69,11 @@ let hasZero (request: Request) (tree: FaultTree) : bool =
 let mostNodes (request: Request) : int =
     int (min 1e9 (float request.Memory * 1048576.0 / 100.0))
 
-/// With `lifts`, rates of zero become a hair, so that they have derivatives. With `reorders`, dependents fail in another order.
+/// With `lifts`, rates of zero become a hair, so that they have derivatives. `reorders` names a dependency or event whose failures come in another order.
 let build
     (control: Control)
     (request: Request)
-    (lifts: bool, reorders: bool)
+    (lifts: bool, reorders: string option)
     (wanted: string list)
     (tree: FaultTree)
     : Built =
@@ -82,11 +82,16 @@ let build
     Native.requireKnown request.Parameters scope.Constants
     let common, audits = Building.create control request.MaxStates (Audit scope.Tape) laws, ResizeArray<Audit>()
 
+    let isAllRepaired =
+        tree.Source.Events |> List.forall (fun own -> scope.Tape.Value (laws.Of own.Name).Repair > 0.0)
+
     let plan (stops: bool) =
         let audit = Audit scope.Tape
-        // However slowly it fails, an event that is not repaired is down in the long run.
+        // However slowly it fails, an event that is not repaired is down in the long run; so is one of several phases worn.
         let isLifted (own: Element) =
-            lifts && (stops || not own.Role.IsTimed || Element.isRepaired own)
+            match own.Role with
+            | Role.Timed(phases, _) when phases > 1 && hasRepair tree -> false
+            | _ -> lifts && (stops || isAllRepaired)
 
         let found =
             Top.plan { common with Audit = audit; Lifts = isLifted; Reorders = reorders } (mostNodes request) stops tree

@@ -183,11 +183,18 @@ let private event (work: Work) (names: string[], signal: int -> Signal) (index: 
           elif own.Role.IsTimed then
               for state in 0 .. failed - 1 do
                   if isFree || state + 1 < failed then state, state + 1, rate
-          elif own.Role.IsChance && isFree then
+          elif own.Role.IsChance && isFree && not conditions.IsEmpty then
               0, 1, $"""{parameter "prob"}*{slowest}"""
               0, 2, $"""(1-{parameter "prob"})*{slowest}"""
           if Element.isRepaired own && not isStruck then
               failed, 0, parameter "repair" ])
+
+    // Unless something may hold it back, an event's chance is its initial distribution.
+    if own.Role.IsChance && conditions.IsEmpty then
+        work.Nodes[work.Nodes.Count - 1] <-
+            CtbnNode.starts
+                [ "failed", parameter "prob"; "spared", "1-" + parameter "prob" ]
+                work.Nodes[work.Nodes.Count - 1]
 
 let private statesOf (elements: Element[]) (own: Element) : string list =
     match own.Role with

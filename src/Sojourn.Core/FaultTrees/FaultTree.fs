@@ -17,8 +17,9 @@ module FaultTree =
         Refuse.catch (fun () -> build (fun _ -> None) definition)
 
     /// The network, the nodes of each element, and the tape on which the tree's parameters are defined from one another.
+    /// Gates are also fast beside the `horizon`.
     let internal encode
-        (speed: float)
+        (speed: float, horizon: float)
         (given: Map<string, float>)
         (tree: FaultTree)
         : Ctbn * Map<int, string list> * Tape =
@@ -33,7 +34,7 @@ module FaultTree =
             |> Seq.map (fun event -> laws.Of event.Name)
             |> Seq.fold
                 (fun most law -> max most (max (value law.Repair) (value law.Rate * max 1.0 (value law.Dormancy))))
-                0.0
+                (if horizon > 0.0 then 1.0 / horizon else 0.0)
 
         let definition, nodes =
             Encoding.encode
@@ -53,4 +54,4 @@ module FaultTree =
     /// The tree as a CTBN, at the given parameter values. Its gates are `speed` times as fast as the fastest event, or more, and its
     /// measures differ from the tree's by about one part in `speed`. Dependents of one trigger fail in a random order.
     let toCtbn (speed: float) (parameters: Map<string, float>) (tree: FaultTree) : Result<Ctbn, SojournError> =
-        Refuse.catch (fun () -> let ctbn, _, _ = encode speed parameters tree in ctbn)
+        Refuse.catch (fun () -> let ctbn, _, _ = encode (speed, infinity) parameters tree in ctbn)

@@ -17,9 +17,9 @@ type internal Building =
         /// Whether a rate or probability of this element that is zero at these parameter values becomes a hair above zero.
         /// Its move is then in the chain, and so it has a derivative.
         Lifts: Element -> bool
-        /// Whether to take another order than the first, where the order of dependent failures leads to different states.
-        Reorders: bool
-        /// The dependencies and events where it does.
+        /// A dependency or event that is to give way to another failure, where that leads to different states.
+        Reorders: string option
+        /// The dependencies and events for which it does.
         Ambiguous: SortedSet<string>
         /// Groups of steps whose equal values let parts be lumped.
         Equal: List<int[]>
@@ -41,7 +41,7 @@ module internal Building =
           Audit = audit
           MostStates = mostStates
           Lifts = fun _ -> false
-          Reorders = false
+          Reorders = None
           Ambiguous = SortedSet StringComparer.Ordinal
           Equal = List()
           Lifted = HashSet() }
@@ -166,7 +166,11 @@ type internal Cascade(building: Building, machine: Machine, forgets: bool) =
                     let own = after first
 
                     let others =
-                        if sensitive.Contains(targetOf cause) && known.Count < 5000 then
+                        if
+                            sensitive.Contains(targetOf cause)
+                            && known.Count < 5000
+                            && Option.forall ((=) elements[cause].Name) building.Reorders
+                        then
                             Seq.collect after (Seq.tail due)
                         else
                             Seq.empty
@@ -185,7 +189,7 @@ type internal Cascade(building: Building, machine: Machine, forgets: bool) =
             [ (state, Tape.One) ]
         else
             known.Clear()
-            settle state |> (if building.Reorders then List.last else List.head)
+            settle state |> (if building.Reorders.IsSome then List.last else List.head)
 
 /// Some elements as one chain, with a field for each.
 [<RequireQualifiedAccess>]

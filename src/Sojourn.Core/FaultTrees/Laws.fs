@@ -24,7 +24,7 @@ module internal Laws =
 
               for key, text in
                   [ "lambda", own.Lambda
-                    "dorm", (if own.Lambda.IsSome then dormancy else None)
+                    "dorm", (if own.Lambda.IsSome then dormancy else own.Dormancy)
                     "prob", own.Probability
                     "repair", own.Repair ] do
                   if text.IsSome then own.Name, key, text.Value
@@ -57,7 +57,7 @@ module internal Laws =
         declare (Scope(Map [ for name, _ in tree.Source.Parameters -> name, 1.0 ])) tree |> ignore
 
     let isInRange (key: string) (value: float) : bool =
-        value >= 0.0 && value < infinity && (key <> "prob" || value <= 1.0)
+        value = 0.0 || (value >= 1e-60 && value <= (if key = "prob" then 1.0 else 1e60))
 
     /// The laws, and the check of other values for them. Refuses a value out of range.
     let bind (scope: Scope) (tree: FaultTree) : Laws * (float[] -> bool) =
@@ -82,7 +82,10 @@ module internal Laws =
                     (Fault.BadValue(
                         $"the {key} of {owner}",
                         Numeral.exact value,
-                        (if key = "prob" then "a probability from 0 to 1" else "a number of 0 or more")
+                        (if key = "prob" then
+                             "0, or a probability from 1e-60 to 1"
+                         else
+                             "0, or a number from 1e-60 to 1e60")
                     ))
 
             laws[owner] <-

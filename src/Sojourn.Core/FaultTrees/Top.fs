@@ -54,8 +54,7 @@ let outcomes
                     leaf.Error * (abs byDown[place] * leaf.Down + abs byFrequency[place] * leaf.Frequency))
             )
 
-        // What only a hair makes possible is not.
-        { Value = (if value < 1e-190 && value > 1e-215 then 0.0 else value)
+        { Value = value
           Error = error
           Adjoint = adjoint
           Blur =
@@ -82,9 +81,10 @@ let maySurvive (values: float[]) (plan: Plan) : bool * bool =
     survives fst, survives snd
 
 /// The chance that the top event has not happened at each of some times; its relative error; and the function that credits the
-/// tape with the derivatives of a weighted sum of those.
+/// tape with the derivatives of a weighted sum of those. An event with a probability is up with a chance of at least `leastUp`.
 let private survival
     (solving: Solving)
+    (leastUp: float)
     (values: float[])
     (times: float[])
     (plan: Plan)
@@ -111,7 +111,13 @@ let private survival
         let leaf (place: int) =
             match curves[place] with
             | Some(_, curve) -> struct (curve.Inside[k], curve.Outside[k], 0.0)
-            | None -> struct (plain[place].Value.Down, plain[place].Value.Up, 0.0)
+            | None ->
+                struct (plain[place].Value.Down,
+                        (if plan.Leaves[place].IsFixed then
+                             max leastUp plain[place].Value.Up
+                         else
+                             plain[place].Value.Up),
+                        0.0)
 
         plain, Circuit.evaluate leaf plan.Circuit
 
@@ -142,7 +148,13 @@ let private survival
     credit
 
 /// The integral of the chance of survival, by the trapezoid rule in the logarithm of time, which converges exponentially.
-let private integrated (solving: Solving) (values: float[]) (adjoint: Adjoint option) (plan: Plan) : float * float =
+let private integrated
+    (solving: Solving)
+    (followsHairs: bool)
+    (values: float[])
+    (adjoint: Adjoint option)
+    (plan: Plan)
+    : float * float =
     let rates =
         [| for leaf in plan.Leaves do
                match leaf with
@@ -154,14 +166,19 @@ let private integrated (solving: Solving) (values: float[]) (adjoint: Adjoint op
 
     let fastest, slowest = rates |> Array.sumBy Array.max, rates |> Array.map Array.min |> Array.min
 
-    /// A time after which next to nothing is left. `least` is a lower bound on the integral.
+    /// A time after which next to nothing is left. `least` is a lower bound on the integral. What a hair leads to may last
+    /// much longer than the rest, and its derivative needs all of it.
     let rec horizon (time: float) (least: float) =
-        let found, _, _ = survival solving values [| time |] plan
+        let found, _, _ = survival solving (if followsHairs then Building.Hair else 0.0) values [| time |] plan
         let bound = max least (found[0] * time)
 
         if time > 1e290 then
             Refuse.because (Fault.LimitReached("the mean time to failure is beyond 1e290", "Use a larger unit of time"))
-        elif found[0] * max time (100.0 / slowest) <= 1e-15 * bound || found[0] = 0.0 then
+        elif
+            found[0] * max time (100.0 / slowest)
+            <= 1e-15 * bound * (if followsHairs then Building.Hair else 1.0)
+            || found[0] = 0.0
+        then
             time
         else
             horizon
@@ -175,7 +192,7 @@ let private integrated (solving: Solving) (values: float[]) (adjoint: Adjoint op
 
     let rec refine (width: float) =
         let times = Array.init (2 + int (log (last / first) / width)) (fun k -> first * exp (float k * width))
-        let found, error, credit = survival solving values times plan
+        let found, error, credit = survival solving 0.0 values times plan
         // The first weight also stands for all the earlier times.
         let weights (stride: int) =
             let own = float stride * width
@@ -198,23 +215,34 @@ let private integrated (solving: Solving) (values: float[]) (adjoint: Adjoint op
 
     refine 0.25
 
-/// The top event must happen for certain.
-let meanTime (solving: Solving) (withGradient: bool) (values: float[]) (plan: Plan) : Outcome =
+/// The top event must happen for certain. With `mayLast`, it need not if an event of probability 1 had less.
+let meanTime
+    (solving: Solving)
+    (withGradient: bool)
+    (isLifted: bool, mayLast: bool)
+    (values: float[])
+    (plan: Plan)
+    : Outcome =
     let adjoint = Tape.adjoint values.Length
     let wanted = if withGradient then Some adjoint else None
+
+    let certain =
+        plan.Leaves
+        |> Array.choose (function
+            | Leaf.Fixed step when values[step] = 1.0 -> Some step
+            | _ -> None)
+
+    let atStart = lazy (levelsOf (plan.Leaves |> Array.map (Leaf.atTime solving false (Array.get values) 0.0)) plan)
 
     let value, error =
         match plan.Leaves with
         | [| Leaf.Chain own |] -> Leaf.meanTime solving withGradient (Array.get values) own adjoint
-        | _ when
-            (levelsOf (plan.Leaves |> Array.map (Leaf.atTime solving false (Array.get values) 0.0)) plan).Up[plan
-                                                                                                                 .Circuit
-                                                                                                                 .Root]
-                =
-                0.0
-            ->
+        | _ when Building.isHair atStart.Value.Up[plan.Circuit.Root] ->
             Array.fill adjoint.Slope 0 values.Length nan
             0.0, 0.0
-        | _ -> integrated solving values wanted plan
+        | _ -> integrated solving (withGradient && not mayLast && (isLifted || certain.Length > 0)) values wanted plan
+
+    if mayLast then
+        certain |> Array.iter (fun step -> adjoint.Slope[step] <- nan)
 
     { Value = value; Error = error; Adjoint = wanted; Blur = error; Solvers = [] }

@@ -266,8 +266,7 @@ let build (locate: string -> Location option) (definition: FaultTreeDefinition) 
             |> Array.filter (fun other -> Element.isEvent work.Elements[other])
             |> Array.iter (reading work [ place ])
 
-    if work.Elements.Exists(fun own -> Element.isRepaired own) then
-        checkRepair work
+    if Seq.exists Element.isRepaired work.Elements then checkRepair work
 
     warn work definition root
 

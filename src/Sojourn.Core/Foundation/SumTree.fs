@@ -14,7 +14,6 @@ type internal SumTree(count: int) =
 
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     member _.Set(leaf: int, weight: float) : unit =
-        let sums = sums
         let mutable at = leaves + leaf
         let mutable total = weight
         sums[at] <- total
@@ -27,7 +26,6 @@ type internal SumTree(count: int) =
     /// The total must be above zero.
     [<MethodImpl(MethodImplOptions.AggressiveInlining)>]
     member _.Draw(generator: Generator) : int =
-        let sums = sums
         let mutable at = 0
 
         // Rounding may end on a leaf without weight.

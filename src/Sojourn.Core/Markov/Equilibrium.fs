@@ -13,6 +13,8 @@ type internal Solving =
         /// Bytes.
         Memory: float
         Solver: Solver
+        /// Two long-run distributions of one chain at nearby rates, for its iteration to start from.
+        Nearby: (Sparse * float[] * float[]) option
     }
 
 /// A chain with what its solvers find out once, whatever its rates.
@@ -59,7 +61,11 @@ type internal Equilibrium =
 [<RequireQualifiedAccess>]
 module internal Solving =
     let defaults (control: Control) : Solving =
-        { Control = control; Tolerance = 1e-9; Memory = 4096.0 * 1048576.0; Solver = Solver.Auto }
+        { Control = control
+          Tolerance = 1e-9
+          Memory = 4096.0 * 1048576.0
+          Solver = Solver.Auto
+          Nearby = None }
 
 [<RequireQualifiedAccess>]
 module internal Prepared =
@@ -252,7 +258,12 @@ module internal Equilibrium =
               Potentials = potentials }
 
         let run settings =
-            Iteration.stationary solving.Control settings probes likely rates exits prepared.Into.Value
+            let nearby =
+                solving.Nearby
+                |> Option.bind (fun (own, first, second) ->
+                    if obj.ReferenceEquals(own, chain) then Some(first, second) else None)
+
+            Iteration.stationary solving.Control settings probes (likely, nearby) rates exits prepared.Into.Value
 
         if solving.Solver = Solver.Elimination then
             thorough.Value |> Option.defaultWith (fun () -> unsolved "long run" chain.States infinity)

@@ -150,7 +150,7 @@ let stationary
     (control: Control)
     (scheme: Scheme, tolerance: float, mostSweeps: float)
     (probes: float[] list)
-    (likely: int)
+    (likely: int, nearby: (float[] * float[]) option)
     (rates: float[])
     (exits: float[])
     (into: Packed)
@@ -184,7 +184,12 @@ let stationary
     let everywhere (state: int) =
         entered state * 2.0 * generator.Uniform() / float count
 
-    converge control (scheme, tolerance, mostSweeps) (round, mend) gap (interleave count concentrated everywhere)
+    let start =
+        match nearby with
+        | Some(first, second) -> interleave count (Array.get first) (Array.get second)
+        | None -> interleave count concentrated everywhere
+
+    converge control (scheme, tolerance, mostSweeps) (round, mend) gap start
 
 /// A solution g of Q g = -reward, where the reward has mean zero. The error is that of the flows times g, over `scale`.
 let potentials

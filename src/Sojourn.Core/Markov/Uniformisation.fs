@@ -253,8 +253,15 @@ let run
 
         let last = steps
 
-        // What was left out must be nothing beside the value, nor beside the derivative by the slowest rate.
-        if relative (walk.Dropped * (left[0] + weights[0])) > 0.01 * tolerance * min 1.0 (mean * Array.min chances) then
+        // What was left out must be nothing beside the value, nor beside the derivative by the slowest rate or the
+        // least likely start.
+        let least =
+            horizon.Start
+            |> Array.fold (fun low own -> if own > 0.0 && horizon.WithGradient then min low own else low) 1.0
+
+        if
+            relative (walk.Dropped * (left[0] + weights[0])) > 0.01 * tolerance * min least (mean * Array.min chances)
+        then
             attempt 0.0
         else
             let slopes, fromStart =

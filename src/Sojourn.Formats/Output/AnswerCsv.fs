@@ -46,6 +46,11 @@ let private rows (answer: Answer) : string list list =
           yield! List.map (derivative result.Measure) result.Sensitivities
       for own in answer.Derived do
           derivative own.Measure own.Sensitivity
+      for spread in answer.Uncertainty |> Option.fold (fun _ found -> found.Spreads) [] do
+          for quantity, owner, value in SpreadOutput.rows spread do
+              match value with
+              | Choice1Of2 number -> row (spread.Measure, quantity) (owner, "") (plain number)
+              | Choice2Of2 estimate -> row (spread.Measure, quantity) (owner, "") (numbers estimate)
       for bias in answer.Biases do
           row (bias.Measure, "sampled value") ("", "") (numbers bias.Sampled)
           row (bias.Measure, "bias") ("", "") (numbers bias.Difference)

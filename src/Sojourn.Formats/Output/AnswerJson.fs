@@ -22,14 +22,18 @@ let private sensitivity (json: Utf8JsonWriter) (slope: Sensitivity) : unit =
     | Some elasticity -> number json "elasticity" elasticity
     | None -> json.WriteNull "elasticity"
 
-let private result (json: Utf8JsonWriter) (result: MeasureResult) : unit =
+let private result (json: Utf8JsonWriter) (answer: Answer) (result: MeasureResult) : unit =
     json.WriteString("measure", result.Measure)
     estimate json "value" result.Estimate
     json.WriteString("method", result.Method.Name)
     result.Samples |> Option.iter (fun samples -> json.WriteNumber("samples", samples))
     objects json "sensitivities" result.Sensitivities (sensitivity json)
 
-let private posterior (json: Utf8JsonWriter) (own: Posterior) : unit =
+    for found in Option.toList answer.Uncertainty do
+        for spread in found.Spreads |> List.filter (fun own -> own.Measure = result.Measure) do
+            section json "uncertainty" (fun () -> SpreadOutput.write json found spread)
+
+let private posterior (json: Utf8JsonWriter) (answer: Answer) (own: Posterior) : unit =
     json.WriteString("measure", own.Target)
     json.WriteString("method", own.Evidence.Method.Name)
 
@@ -37,11 +41,11 @@ let private posterior (json: Utf8JsonWriter) (own: Posterior) : unit =
         own.States |> List.iter (fun (state, found) -> number json state found.Value))
 
     number json "evidenceProbability" own.Evidence.Value
-    section json "evidence" (fun () -> result json own.Evidence)
+    section json "evidence" (fun () -> result json answer own.Evidence)
 
     objects json "states" own.States (fun (state, found) ->
         json.WriteString("name", state)
-        result json found)
+        result json answer found)
 
 let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     let byMeasure (key: string) (items: 'T list) (measure: 'T -> string) (body: 'T -> unit) =
@@ -133,17 +137,17 @@ let render (seconds: (string * float) list) (answer: Answer) : string =
     document Format seconds (fun json ->
         frame json [ answer ] (fun () ->
             if answer.Posteriors.IsEmpty then
-                objects json "results" answer.Results (result json)
+                objects json "results" answer.Results (result json answer)
             else
-                objects json "results" answer.Posteriors (posterior json)
+                objects json "results" answer.Posteriors (posterior json answer)
 
             networkExtras json answer
             markovExtras json answer))
 
 let renderSweep (seconds: (string * float) list) (points: SweepPoint list) : string =
-    let placed (json: Utf8JsonWriter) (at: (string * float) list, own: MeasureResult) =
-        section json "at" (fun () -> at |> List.iter (fun (name, value) -> number json name value))
-        result json own
+    let placed (json: Utf8JsonWriter) (point: SweepPoint, own: MeasureResult) =
+        section json "at" (fun () -> point.At |> List.iter (fun (name, value) -> number json name value))
+        result json point.Answer own
 
     document Format seconds (fun json ->
         frame json (List.map _.Answer points) (fun () ->
@@ -151,5 +155,5 @@ let renderSweep (seconds: (string * float) list) (points: SweepPoint list) : str
                 json
                 "results"
                 [ for point in points do
-                      for own in point.Answer.Results -> point.At, own ]
+                      for own in point.Answer.Results -> point, own ]
                 (placed json)))

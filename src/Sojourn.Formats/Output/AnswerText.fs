@@ -164,6 +164,11 @@ let render (top: int) (answer: Answer) : string =
           $"Breadth: {cuts.Breadth}. Cuts of that size: {cuts.Count}."
       for result in answer.Results do
           if not (repeats result) then yield! sensitivities top result
+      for found in Option.toList answer.Uncertainty do
+          let isShown (spread: Spread) =
+              not spread.MonteCarlo.Misses.IsEmpty || not (find answer spread.Measure |> Option.exists repeats)
+
+          yield! SpreadOutput.lines top { found with Spreads = List.filter isShown found.Spreads }
       yield! MarkovText.render top answer
       yield! importance top answer.Importance
       yield! List.collect (allocation top) (Option.toList answer.Allocation) ]

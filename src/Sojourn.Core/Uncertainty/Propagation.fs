@@ -1,0 +1,305 @@
+namespace Sojourn.Core
+
+open System
+open System.Collections.Generic
+open Sojourn.Core.Uncertainties
+
+/// From the parameters' uncertainty to that of the measures: to first order, to second, and by Monte Carlo.
+[<RequireQualifiedAccess>]
+module Propagation =
+    let defaults: PropagationRequest = { Draws = None; Points = Points.Sobol; Sobol = false; Requirements = [] }
+
+    /// The columns of some draws, and why the first that failed did.
+    [<NoEquality; NoComparison>]
+    type internal Drawn = { Inputs: float[][]; Values: float[][]; Noise: float[][]; Failure: string option }
+
+    /// `point draw shares` writes a draw's uniforms, and may use `shares` beyond those. `offset` keeps the seeds of one call apart from another's.
+    let internal draw
+        (control: Control)
+        (stage: string)
+        (count: int, offset: int)
+        (point: int -> float[] -> unit)
+        (uncertainty: Uncertainty)
+        (subject: Subject)
+        : Drawn =
+        let columns (number: int) =
+            Array.init number (fun _ -> Array.zeroCreate<float> count)
+
+        let inputs, values, noise =
+            columns (Dependence.count uncertainty),
+            columns subject.Measures.Length,
+            columns (if subject.IsSampled then subject.Measures.Length else 0)
+
+        let transform, size = Dependence.transform uncertainty, subject.BatchSize
+
+        let newWorker () =
+            let work, shares = subject.NewWorker(), Array.zeroCreate<float>(2 * uncertainty.Names.Length)
+
+            let rows (width: int) =
+                Array.init size (fun _ -> Array.zeroCreate<float> width)
+
+            let points, found, errors = rows inputs.Length, rows values.Length, rows values.Length
+
+            fun (block: int64) ->
+                let first = int block * size
+                let length = min size (count - first)
+
+                for i in 0 .. length - 1 do
+                    point (first + i) shares
+                    transform shares points[i]
+                    Array.Fill(found[i], nan)
+
+                let failure =
+                    work { First = offset + first; Points = points[.. length - 1]; Values = found; Noise = errors }
+
+                for all, own in [ inputs, points; values, found; noise, errors ] do
+                    for column in 0 .. all.Length - 1 do
+                        for i in 0 .. length - 1 do
+                            all[column][first + i] <- own[i][column]
+
+                failure
+
+        let earlier (first: string option) (second: string option) = Option.orElse second first
+
+        let failure =
+            Blocks.empty
+            |> Blocks.extend control stage earlier newWorker (0L, int64 ((count - 1) / size + 1))
+            |> Blocks.total earlier
+
+        { Inputs = inputs; Values = values; Noise = noise; Failure = failure }
+
+    /// A requirement's measure, and when a value misses it.
+    let private requirement (measures: string[]) (text: string) : int * (string * (float -> bool)) =
+        let found = Text.RegularExpressions.Regex.Match(text, @"^(.*\S)\s*(<=?|>=?)([^<>=]+)$")
+
+        match Numeral.tryParse found.Groups[3].Value with
+        | Some bound ->
+            let misses (value: float) =
+                match found.Groups[2].Value with
+                | "<" -> value >= bound
+                | "<=" -> value > bound
+                | ">" -> value <= bound
+                | _ -> value < bound
+
+            Names.find "measure" None measures (found.Groups[1].Value.Trim()), (text, misses)
+        | None -> Refuse.because (Fault.BadValue("a requirement", text, "one such as availability>=0.999"))
+
+    /// By measure, the indices of each independent group.
+    let private sobol
+        (control: Control)
+        (count: int, design: int -> float[] -> unit)
+        (first: Drawn)
+        (uncertainty: Uncertainty)
+        (subject: Subject)
+        : SobolIndex list[] =
+        let groups, width = Dependence.groups uncertainty, uncertainty.Names.Length
+
+        let swapping (round: int) (variables: int[]) =
+            let point (number: int) (shares: float[]) =
+                design number shares
+                variables |> Array.iter (fun own -> shares[own] <- shares[width + own])
+
+            (draw
+                control
+                $"Sobol indices, round {round} of {groups.Length + 1}"
+                (count, round * count)
+                point
+                uncertainty
+                subject)
+                .Values
+
+        let second = swapping 1 (Array.init width id)
+
+        let ofGroup (round: int) (group: int[]) =
+            swapping (round + 2) group
+            |> Array.mapi (fun measure mixed ->
+                let sets =
+                    Statistics.sets
+                        (fun own -> Double.IsFinite(mixed[own] + first.Values[measure][own] + second[measure][own]))
+                        count
+
+                let name =
+                    String.Join(
+                        '+',
+                        group
+                        |> Seq.filter (fun own -> own < first.Inputs.Length)
+                        |> Seq.map (Array.get uncertainty.Names)
+                    )
+
+                [ if sets.Length > 1 then
+                      let alone, total = Statistics.indices sets (first.Values[measure], second[measure]) mixed
+                      { Parameter = name; First = alone; Total = total } ])
+
+        Array.mapi ofGroup groups
+        |> Array.transpose
+        |> Array.map (List.concat >> List.sortByDescending _.Total.Value)
+
+    let private doubts (spread: Spread) : string list =
+        let drawn, percent = spread.MonteCarlo, fun (share: float) -> Numeral.rounded 3 (100.0 * share)
+        let deviation = drawn.StandardDeviation.Value
+
+        let misses (truth: Estimate) (value: float) =
+            abs (value - truth.Value) > 3.0 * truth.Error + 0.1 * deviation + 1e-12 * abs drawn.Mean.Value
+
+        let wrong =
+            [ for own in Option.toList spread.FirstOrder do
+                  if misses drawn.Mean own.Mean then "the first-order mean"
+
+                  if misses drawn.StandardDeviation own.StandardDeviation then
+                      "the first-order deviation"
+              if Option.exists (misses drawn.Mean) spread.SecondOrderMean then
+                  "the second-order mean" ]
+
+        [ if not wrong.IsEmpty then
+              $"{spread.Measure} is far from linear over these distributions: {Names.some wrong} would mislead. Trust the draws."
+          if drawn.StandardDeviation.Error > 0.15 * deviation && drawn.Noise.IsNone then
+              $"A few draws dominate the spread of {spread.Measure}, so the errors of its mean and deviation are rough. Use its quantiles, or more draws."
+          for noise in drawn.Noise |> Option.filter (fun own -> own > 0.3 * deviation) |> Option.toList do
+              $"The model's own noise is {percent (noise * noise / (noise * noise + deviation * deviation))}%% of the variance of {spread.Measure}. It is taken out of the deviation, but widens the quantiles and blurs the indices. Raise --samples." ]
+
+    let internal run
+        (control: Control)
+        (seed: Seed)
+        (request: PropagationRequest)
+        (uncertainty: Uncertainty)
+        (subject: Subject)
+        : Propagated =
+        let count, parameters =
+            defaultArg request.Draws (if subject.IsSampled then 256 else 4096),
+            uncertainty.Names[.. Dependence.count uncertainty - 1]
+
+        let most =
+            min
+                50_000_000
+                (400_000_000 / (parameters.Length + 3 * subject.Measures.Length) / (if request.Sobol then 4 else 1))
+
+        if
+            count < 2 * Design.Sets
+            || count > most
+            || (request.Sobol && float count * float (parameters.Length + 2) > 2e9)
+        then
+            Refuse.because (
+                Fault.BadValue("the number of draws", string count, $"one from {2 * Design.Sets} to {most}")
+            )
+
+        let requirements = List.map (requirement subject.Measures) request.Requirements
+        let expansions = Taylor.expand control uncertainty subject
+
+        let design =
+            Design.create request.Points seed ((if request.Sobol then 2 else 1) * uncertainty.Names.Length, count)
+
+        let drawn = draw control "Drawing" (count, 0) design uncertainty subject
+
+        let indices =
+            if request.Sobol then
+                sobol control (count, design) drawn uncertainty subject
+            else
+                Array.create subject.Measures.Length []
+
+        let everyDraw = Statistics.sets (fun _ -> true) count
+        let inputRanks = lazy (Array.map (Statistics.ranks everyDraw) drawn.Inputs)
+        let why = defaultArg drawn.Failure "the measure is infinite or undefined there."
+
+        let spread (measure: int) (values: float[]) =
+            let sets, name = Statistics.sets (fun own -> Double.IsFinite values[own]) count, subject.Measures[measure]
+
+            if 2 * Array.sumBy Array.length sets < count then
+                Refuse.because (
+                    Fault.LimitReached(
+                        $"most draws give no value for {name}: {why.TrimEnd '.'}",
+                        "Narrow the distributions, or ask for other measures"
+                    )
+                )
+
+            let ranks, others =
+                Statistics.ranks sets values,
+                if Array.forall Double.IsFinite values then
+                    inputRanks.Value
+                else
+                    Array.map (Statistics.ranks sets) drawn.Inputs
+
+            { Measure = name
+              FirstOrder = fst expansions[measure]
+              SecondOrderMean = snd expansions[measure]
+              MonteCarlo =
+                Statistics.monteCarlo
+                    sets
+                    [ for own, test in requirements do
+                          if own = measure then test ]
+                    (values, (if subject.IsSampled then drawn.Noise[measure] else null))
+              Sobol = indices[measure]
+              RankCorrelations =
+                Array.map (Statistics.rankCorrelation sets ranks) others
+                |> Array.zip parameters
+                |> List.ofArray
+                |> List.sortByDescending (snd >> _.Value >> abs) }
+
+        let spreads = Array.mapi spread drawn.Values |> List.ofArray
+
+        let warnings =
+            [ yield! uncertainty.Warnings
+              for failed, own in
+                  spreads |> List.filter (fun own -> own.MonteCarlo.Failed > 0) |> List.groupBy _.MonteCarlo.Failed do
+                  $"{failed} of {count} draws give no value for {Names.some (own |> List.map _.Measure)}, and the figures hold only for the others: {why}"
+              if request.Sobol && (Dependence.groups uncertainty).Length < parameters.Length then
+                  "Sobol indices have no meaning for one of several dependent parameters, so each dependent group has one index."
+              yield! List.collect doubts spreads ]
+
+        { Spreads = spreads
+          Points = request.Points
+          Draws =
+            { Names = List.ofArray (Array.append parameters subject.Measures)
+              Columns =
+                [ for column in Array.append drawn.Inputs drawn.Values ->
+                      Array.AsReadOnly column :> IReadOnlyList<float> ] }
+          Warnings = warnings }
+
+    /// The same for a function of one's own, whose result is called "value". Its derivatives are taken by differences. It is called
+    /// from several threads at once, unless the control allows only one. A draw for which it throws is counted as failed.
+    let ofFunction
+        (control: Control)
+        (seed: Seed)
+        (request: PropagationRequest)
+        (uncertainty: Uncertainty)
+        (model: Map<string, float> -> float)
+        : Result<Propagated, SojournError> =
+        let attempt (point: float[]) =
+            try
+                Ok(model (Map(Seq.zip uncertainty.Names point)))
+            with failure when not (failure :? OperationCanceledException) ->
+                Error failure.Message
+
+        let at (point: float[]) =
+            attempt point |> Result.defaultValue nan
+
+        let work (batch: Batch) =
+            let found = Array.map attempt batch.Points
+            found |> Array.iteri (fun i own -> batch.Values[i][0] <- Result.defaultValue nan own)
+
+            found
+            |> Array.tryPick (function
+                | Error why -> Some why
+                | Ok _ -> None)
+
+        let room = Taylor.room uncertainty
+
+        let gradient (point: float[]) =
+            let slope (i: int) (step: float) =
+                (at (Array.updateAt i (point[i] + step) point) - at (Array.updateAt i (point[i] - step) point))
+                / (2.0 * step)
+
+            [| at point, room |> Array.mapi (fun i own -> slope i (1e-3 * own)) |]
+
+        Refuse.catch (fun () ->
+            run
+                control
+                seed
+                request
+                uncertainty
+                { Measures = [| "value" |]
+                  IsSampled = false
+                  BatchSize = 64
+                  NewWorker = (fun () -> work)
+                  Gradient = gradient
+                  Hessians = [| None |]
+                  Step = 1e-2 })

@@ -1,0 +1,119 @@
+/// What uncertainty does to the measures, for people, as JSON and as rows.
+module internal Sojourn.Formats.SpreadOutput
+
+open System.Text.Json
+open Sojourn.Core
+
+let lines (top: int) (found: Propagated) : string list =
+    let shown (value: float option) =
+        value |> Option.fold (fun _ own -> Layout.figure 6 own) "-"
+
+    [ for spread in found.Spreads do
+          let drawn, first = spread.MonteCarlo, spread.FirstOrder
+          ""
+          $"Uncertainty of {spread.Measure}, from {Numeral.count (int64 found.Draws.Columns.Head.Count)} {found.Points.Name} draws; ± is one standard error"
+
+          yield!
+              Layout.table
+                  1
+                  [ [ ""; "first order"; "second order"; "Monte Carlo" ]
+                    [ "mean"
+                      shown (first |> Option.map _.Mean)
+                      shown spread.SecondOrderMean
+                      Layout.estimate 6 drawn.Mean ]
+                    [ "standard deviation"
+                      shown (first |> Option.map _.StandardDeviation)
+                      ""
+                      Layout.estimate 6 drawn.StandardDeviation ]
+                    [ "skewness"; first |> Option.fold (fun _ own -> Numeral.rounded 3 own.Skewness) "-"; ""; "" ]
+                    for share, value in
+                        drawn.Quantiles |> List.filter (fun (share, _) -> List.contains share [ 0.05; 0.5; 0.95 ]) do
+                        [ $"{Numeral.rounded 3 (100.0 * share)}%% quantile"; ""; ""; Layout.estimate 6 value ]
+                    for miss in drawn.Misses do
+                        [ $"misses {miss.Requirement}"; ""; ""; Layout.estimate 6 miss.Probability ]
+                    for noise in Option.toList drawn.Noise do
+                        [ "noise of one draw"; ""; ""; Numeral.rounded 2 noise ] ]
+
+          ""
+
+          yield!
+              Layout.table
+                  1
+                  ([ "parameter"; "rank correlation" ]
+                   :: [ for name, own in List.truncate top spread.RankCorrelations -> [ name; Layout.estimate 3 own ] ])
+
+          if not spread.Sobol.IsEmpty then
+              ""
+
+              yield!
+                  Layout.table
+                      1
+                      ([ "parameter"; "first-order index"; "total index" ]
+                       :: [ for own in List.truncate top spread.Sobol ->
+                                [ own.Parameter; Layout.estimate 3 own.First; Layout.estimate 3 own.Total ] ]) ]
+
+let write (json: Utf8JsonWriter) (found: Propagated) (spread: Spread) : unit =
+    let drawn = spread.MonteCarlo
+
+    // A number, with its error and interval under keys that start with its own.
+    let flat (key: string) (own: Estimate) =
+        Json.number json key own.Value
+        Json.number json (key + "Error") own.Error
+        Json.numbers json (key + "Interval") [ fst own.Interval; snd own.Interval ]
+
+    let byShare (key: string) (write: string -> Estimate -> unit) =
+        Json.section json key (fun () ->
+            drawn.Quantiles |> List.iter (fun (share, own) -> write (Numeral.exact share) own))
+
+    for first in Option.toList spread.FirstOrder do
+        Json.section json "firstOrder" (fun () ->
+            Json.number json "mean" first.Mean
+            Json.number json "standardDeviation" first.StandardDeviation
+            Json.number json "skewness" first.Skewness)
+
+    spread.SecondOrderMean
+    |> Option.iter (fun mean -> Json.section json "secondOrder" (fun () -> Json.number json "mean" mean))
+
+    Json.section json "monteCarlo" (fun () ->
+        json.WriteString("points", found.Points.Name)
+        json.WriteNumber("draws", found.Draws.Columns.Head.Count)
+        json.WriteNumber("failed", drawn.Failed)
+        Json.estimate json "mean" drawn.Mean
+        flat "standardDeviation" drawn.StandardDeviation
+        drawn.Noise |> Option.iter (Json.number json "noise")
+        byShare "quantiles" (fun key own -> Json.number json key own.Value)
+        byShare "quantileErrors" (fun key own -> Json.number json key own.Error)
+        Json.numbers json "percentiles" drawn.Percentiles
+
+        Json.objects json "misses" drawn.Misses (fun own ->
+            json.WriteString("requirement", own.Requirement)
+            Json.estimate json "value" own.Probability))
+
+    Json.objects json "sobol" spread.Sobol (fun own ->
+        json.WriteString("parameter", own.Parameter)
+        flat "first" own.First
+        flat "total" own.Total)
+
+    Json.objects json "rankCorrelations" spread.RankCorrelations (fun (name, own) ->
+        json.WriteString("parameter", name)
+        Json.estimate json "value" own)
+
+/// Each a quantity, the parameter or other thing that it belongs to, and its number; with no error where none is known.
+let rows (spread: Spread) : (string * string * Choice<float, Estimate>) list =
+    [ for first in Option.toList spread.FirstOrder do
+          "first-order mean", "", Choice1Of2 first.Mean
+          "first-order standard deviation", "", Choice1Of2 first.StandardDeviation
+          "first-order skewness", "", Choice1Of2 first.Skewness
+      for mean in Option.toList spread.SecondOrderMean do
+          "second-order mean", "", Choice1Of2 mean
+      "mean", "", Choice2Of2 spread.MonteCarlo.Mean
+      "standard deviation", "", Choice2Of2 spread.MonteCarlo.StandardDeviation
+      for share, own in spread.MonteCarlo.Quantiles do
+          $"quantile {Numeral.exact share}", "", Choice2Of2 own
+      for own in spread.MonteCarlo.Misses do
+          "probability of missing", own.Requirement, Choice2Of2 own.Probability
+      for own in spread.Sobol do
+          "first-order index", own.Parameter, Choice2Of2 own.First
+          "total index", own.Parameter, Choice2Of2 own.Total
+      for name, own in spread.RankCorrelations do
+          "rank correlation", name, Choice2Of2 own ]
