@@ -110,7 +110,7 @@ let demo () : unit =
 let examples () : string list list =
     let commands =
         [ for page in path "README.md" :: files [ "docs" ] [ "*.md" ] do
-              for line in Regex.Matches(File.ReadAllText page, @"(?m)^sojourn (.*docs/examples/.*)$") do
+              for line in Regex.Matches(File.ReadAllText page, @"(?m)^sojourn (.*(?:docs/examples|artifacts)/.*)$") do
                   tool
                   :: [ for word in Regex.Matches(line.Groups[1].Value, """'([^']*)'|(\S+)""") -> word.Value.Trim '\'' ] ]
 
@@ -148,6 +148,7 @@ let test () : unit =
           xunit "tests/Sojourn.Properties"
           xunit "tests/Sojourn.Facade.Tests" ]
 
+    Directory.CreateDirectory(path "artifacts") |> ignore
     let counts = suites @ List.map example (examples ())
     printfn $"{List.sumBy fst counts} passed, {List.sumBy snd counts} failed"
     if List.sumBy snd counts > 0 then exit 1

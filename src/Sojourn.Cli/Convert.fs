@@ -49,7 +49,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
 
         let model =
             match ModelFile.load ReadOptions.defaults input |> Refuse.onError with
-            | Model.FaultTree tree when ModelFile.extension output = ".json" ->
+            | Model.FaultTree tree when Disk.extension output = ".json" ->
                 FaultTree.toCtbn (defaultArg speed FaultTree.gateSpeed) values tree |> Refuse.onError |> Model.Ctbn
             | other ->
                 Flags.requireOnly "this conversion" [ "--path"; "--json" ] arguments

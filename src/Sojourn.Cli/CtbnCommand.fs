@@ -63,17 +63,12 @@ let private change (text: string) : IntensityChange =
     let wrong () =
         Flags.refuse "--change" "NODE:FROM->TO:AMOUNT, perhaps with :PARENT=STATE,..." text
 
-    let condition (item: string) =
-        match item.Split('=', StringSplitOptions.TrimEntries) with
-        | [| parent; state |] -> parent, state
-        | _ -> wrong ()
-
     match text.Split(':', StringSplitOptions.TrimEntries) |> List.ofArray with
     | node :: move :: amount :: rest when rest.Length <= 1 && move.Split("->").Length = 2 ->
         let ends = move.Split("->", StringSplitOptions.TrimEntries)
 
         { Node = node
-          When = rest |> List.collect Flags.items |> List.map condition
+          When = rest |> List.collect (Flags.pairs "--change" "=")
           From = ends[0]
           To = ends[1]
           By = Flags.number "--change" amount }
@@ -119,13 +114,13 @@ let private actions: (string * string list) list =
       "potentials", [ "--measure"; "--transitions"; "--window" ]
       "perturb", [ "--change"; "--method"; "--nodes"; "--transitions"; "--window" ] ]
 
-let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<CtbnOutput.Printed, SojournError> =
+let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<Printed, SojournError> =
     let nodes, request = List.concat settings.Request.Groups, settings.Request
 
     let path (length: PathLength) =
         SamplePath.sample control request.Seed length ctbn
 
-    let sampled (printed: CtbnOutput.Printed) =
+    let sampled (printed: Printed) =
         { printed with
             Warnings =
                 [ $"These are estimates from one path, with seed {request.Seed.Value}. Another seed shows their spread." ] }
@@ -137,7 +132,7 @@ let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<Ct
         Disk.refuseToReplace [ settings.Model ] settings.Out
 
         ModelFile.save settings.Out (Model.Ctbn made)
-        |> Result.map (fun () -> CtbnOutput.sentence $"Wrote {made.Nodes.Length} nodes to {settings.Out}.")
+        |> Result.map (fun () -> Printed.sentence $"Wrote {made.Nodes.Length} nodes to {settings.Out}.")
 
     match settings.Action, settings.Transitions with
     | "ergodicity", _ -> Ctbn.checkErgodicity ctbn |> Result.map CtbnOutput.ergodicity
@@ -199,4 +194,4 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
     Terminal.print
         terminal
         warnings
-        (CtbnOutput.render (arguments |> List.exists _.IsJson) { printed with Warnings = warnings })
+        (Printed.render (arguments |> List.exists _.IsJson) [] { printed with Warnings = warnings })

@@ -103,3 +103,24 @@ let requireOnly (what: string) (allowed: string list) (arguments: 'T list) : uni
 
         if not (List.contains flag allowed) then
             Refuse.because (Fault.Unsupported($"{flag} does not apply to {what}", "Leave it out"))
+
+/// Items such as `a=b` or `a->b`, between commas.
+let pairs (flag: string) (sign: string) (text: string) : (string * string) list =
+    [ for item in
+          (match items text with
+           | [] -> [ text ]
+           | some -> some) ->
+          match item.Split(sign, 2, StringSplitOptions.TrimEntries) with
+          | [| first; second |] when first <> "" && second <> "" -> first, second
+          | _ -> refuse $"an item of {flag}" $"two names with {sign} between them" item ]
+
+let markovModel (path: string) : MarkovModel =
+    match ModelFile.load ReadOptions.defaults path |> Refuse.onError with
+    | Model.Markov found -> found
+    | other ->
+        Refuse.inFile
+            path
+            (Fault.Unsupported(
+                $"this is a model of the kind '{other.Kind}'",
+                "Give a chain, a Petri net or a PRISM file"
+            ))

@@ -1,16 +1,10 @@
 namespace Sojourn.Formats
 
-open System
-open System.IO
 open Sojourn.Core
 
 /// Reads models. The extension names the format, and any file may be gzipped.
 [<RequireQualifiedAccess>]
 module ModelFile =
-    let internal extension (file: string) : string =
-        let name = file.ToLowerInvariant()
-        Path.GetExtension(if name.EndsWith(".gz", StringComparison.Ordinal) then name[.. name.Length - 4] else name)
-
     let private ofSource (options: ReadOptions) (source: Source) : Model =
         for behaviour in Option.toList options.Links @ Option.toList options.Nodes do
             Behaviour.fault (fun () -> "the parts that give none") behaviour |> Option.iter Refuse.because
@@ -35,7 +29,7 @@ module ModelFile =
             | Model.FaultTree own -> Model.FaultTree { own with Warnings = source.Warnings @ own.Warnings }
             | Model.Network _ -> model
 
-        match extension source.File with
+        match Disk.extension source.File with
         | ".json" -> other (NativeModel.read source)
         | ".dft" -> other (Model.FaultTree(Galileo.read source))
         | ".sm"
@@ -63,17 +57,18 @@ module ModelFile =
     let load (options: ReadOptions) (path: string) : Result<Model, SojournError> =
         Refuse.catch (fun () -> ofSource options (Disk.read path))
 
-    /// Writes a model in the format that the extension names, through a temporary name: a CTBN as .json.
+    /// Writes a model in the format that the extension names, through a temporary name: a chain or a CTBN as .json.
     let save (path: string) (model: Model) : Result<unit, SojournError> =
         Refuse.catch (fun () ->
-            match model, extension path with
+            match model, Disk.extension path with
+            | Model.Markov { Source = Some chain }, ".json" -> Disk.write path (ChainFile.toJson chain)
             | Model.Ctbn ctbn, ".json" -> Disk.write path (CtbnFile.toJson ctbn)
             | _, other ->
                 Refuse.inFile
                     path
                     (Fault.Unsupported(
                         $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
-                        "Write a CTBN or a fault tree as .json"
+                        "Write a chain, a CTBN or a fault tree as .json"
                     )))
 
     /// Reads a PRISM properties file, for `Request.Queries`.

@@ -34,12 +34,7 @@ module UncertaintyFile =
           "empirical", [ [ "samples" ], List.ofArray >> Distribution.Empirical ]
           "maximum-entropy",
           [ [ "low"; "high" ], (fun x -> Distribution.ofBounds x[0] x[1])
-            [ "magnitude" ],
-            (fun x ->
-                if x.Length = 2 then
-                    Distribution.ofMagnitude x[0] x[1]
-                else
-                    Distribution.LogUniform(1.0, 0.0)) ] ]
+            [ "magnitude" ], (fun x -> Distribution.ofMagnitude x[0] x[1]) ] ]
 
     let private parameter (name: string, tree: JsonTree) : UncertainParameter =
         let all = Map(JsonTree.entries id tree)
@@ -58,7 +53,16 @@ module UncertaintyFile =
 
         let numbers (key: string) =
             if key = "samples" || key = "magnitude" then
-                JsonTree.items JsonTree.number all[key]
+                match JsonTree.items JsonTree.number all[key] with
+                | [ low; high ] as both when low < high -> both
+                | _ when key = "magnitude" ->
+                    JsonTree.refuse
+                        (Fault.Malformed(
+                            "the magnitude is not two powers of ten",
+                            "Give the lower first, as in [-4, -2]"
+                        ))
+                        all[key]
+                | samples -> samples
             else
                 [ JsonTree.number all[key] ]
 

@@ -37,6 +37,9 @@ public sealed class Log
     /// <summary>By run, then by time.</summary>
     public IReadOnlyList<LogEntry> Entries { get; }
 
+    /// <summary>In the form that is learned from.</summary>
+    public EventLog ToEventLog() => new(Core.EventLogModule.ofEntries(inner).OrThrow());
+
     /// <summary>With the columns case, time, event and state; for a CTBN, case, time, variable and value.</summary>
     public string ToCsv() => Formats.Log.toCsv(inner);
 

@@ -16,7 +16,8 @@ let private benchmarks =
       "ctbn-coverage", CtbnSpeed.coverage
       "tree-speed", TreeSpeed.speed
       "tree-experiment", TreeSpeed.experiment
-      "uncertainty", UncertaintySpeed.run ]
+      "uncertainty", UncertaintySpeed.run
+      "learning", LearningSpeed.run ]
 
 [<EntryPoint>]
 let main words =

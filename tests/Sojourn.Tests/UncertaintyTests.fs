@@ -297,6 +297,37 @@ let private files =
               mentions parts outcome.Error
           }
 
+      test "a whole-number constant is drawn too, and only an open one takes its mean" {
+          let model =
+              ModelFile.parse
+                  ReadOptions.defaults
+                  "a.sm"
+                  "ctmc const int c = 1; const double l = 2; const double m; module M x : bool; [] !x -> c*l*m : (x'=true); endmodule label \"down\" = x;"
+              |> get
+
+          let guesses =
+              [ "c", [ 1.0; 3.0 ]; "l", [ 1.0; 1.000001 ]; "m", [ 3.999999; 4.000001 ] ]
+              |> List.map (fun (name, own) -> parameter name (Distribution.Empirical own))
+
+          let answer = run (create guesses) { only "mttf" with Request.Propagation.Draws = Some 128 } model
+          close 1e-12 0.125 answer["mttf"].Value
+          close 1e-5 ((1.0 / 4.0 + 1.0 / 12.0) / 2.0) answer.Uncertainty.Value.Spreads.Head.MonteCarlo.Mean.Value
+      }
+
+      test "an infinite value meets a requirement" {
+          let request = { Propagation.defaults with Requirements = [ "value>=5" ] }
+
+          let found =
+              Propagation.ofFunction
+                  Control.defaults
+                  Seed.standard
+                  request
+                  (create [ parameter "l" (Distribution.Empirical [ 0.0; 0.1; 0.1; 1.0 ]) ])
+                  (fun x -> 1.0 / x["l"])
+
+          close 1e-9 0.25 (get found).Spreads.Head.MonteCarlo.Misses.Head.Probability.Value
+      }
+
       test "the three stand side by side, and the draws are written" {
           let outcome, rows = analyzeUnder three [ "--sobol"; "--require"; "mttf >= 0.2" ]
           mentions [ "first order"; "second order"; "Monte Carlo"; "misses mttf >= 0.2"; "total index" ] outcome.Out

@@ -4,3 +4,4 @@ Examples.Markov.Run();
 Examples.Ctbns.Run();
 Examples.FaultTrees.Run();
 Examples.Uncertainties.Run();
+Examples.Logs.Run();

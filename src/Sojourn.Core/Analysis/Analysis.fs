@@ -14,17 +14,21 @@ type SweepPoint = { At: (string * float) list; Answer: Answer }
 [<RequireQualifiedAccess>]
 module Analysis =
     /// An uncertain parameter that has no value of its own takes its mean.
-    let private prepare (control: Control) (request: Request) (model: Model) : CompiledModel =
-        let engine =
-            match Refuse.catch (fun () -> Compilation.prepare control request model), request.Uncertainty with
+    let rec private prepare (control: Control) (request: Request) (model: Model) : CompiledModel =
+        let found = Refuse.catch (fun () -> Compilation.prepare control request model)
+
+        let unset =
+            match found, request.Uncertainty with
             | Error { Fault = Fault.Malformed(cause, _) }, Some uncertainty when cause.EndsWith "has no value" ->
-                let unset =
-                    ModelPropagation.means uncertainty |> List.filter (fst >> request.Parameters.ContainsKey >> not)
+                ModelPropagation.means uncertainty
+                |> List.filter (fun (name, _) ->
+                    not (request.Parameters.ContainsKey name) && Array.contains name (cause.Split([| ' '; '\'' |])))
+            | _ -> []
 
-                Compilation.prepare control (Compilation.withValues unset request) model
-            | found, _ -> Refuse.onError found
-
-        { Source = model; Engine = engine }
+        if unset.IsEmpty then
+            { Source = model; Engine = Refuse.onError found }
+        else
+            prepare control (Compilation.withValues unset request) model
 
     let private refresh (control: Control) (request: Request) (compiled: CompiledModel) : CompiledModel =
         let earlier = Compilation.requestOf compiled.Engine

@@ -70,6 +70,8 @@ let subject
         with
         | Error { Fault = Fault.UnknownName(_, name, _) as fault } when Array.contains name names ->
             Refuse.near (uncertainty.Locate $"parameters/{name}") fault
+        | Error { Fault = Fault.BadValue(what, text, wanted) } ->
+            Refuse.because (Fault.BadValue($"at the means of the distributions, {what}", text, wanted))
         | Error error when not error.Fault.IsCancelled -> Error error
         | found -> Ok(Refuse.onError found)
 
@@ -134,6 +136,10 @@ let subject
 
     let size, newFast =
         Compilation.chainOf atMeans
+        // A whole-number constant is no step of the tape: each of its draws is explored anew.
+        |> Option.filter (fun chain ->
+            not model.IsMarkov
+            || names |> Array.forall (fun name -> chain.Tape.Parameters |> Array.exists (fst >> (=) name)))
         |> Option.fold
             (fun _ chain -> MarkovDraws.prepare (Request.solving inner request) names another measures chain)
             (4, fun () batch -> List.init batch.Points.Length id)

@@ -16,11 +16,6 @@ type SimulationRequest =
         NameStates: bool
     }
 
-/// A row of a log. A run's first and last rows have no event: they start its clock and end its observation. In the log of a
-/// CTBN every row names a variable and its state instead; a run starts with a row for each, and its last row repeats one.
-[<Struct>]
-type LogEntry = { Case: int; Time: float; Event: string option; Variable: string option; State: string }
-
 /// Sample paths of a Markov model, a CTBN or a fault tree, by Gillespie's direct method. The state space is never built, so it may be endless.
 [<RequireQualifiedAccess>]
 module Simulation =

@@ -95,4 +95,5 @@ let model (most: int) (kept: int[]) (ctbn: Ctbn) : MarkovModel =
       Open = fun scope audit _ -> Binding.bind scope audit ctbn |> dynamics most scope.Tape kept
       Describe = fun name -> defaultArg (ctbn.Descriptions.TryFind name) ""
       Conditionals = []
+      Source = None
       Warnings = ctbn.Warnings }

@@ -347,4 +347,5 @@ module internal Flat =
           Open = opener
           Describe = (fun _ -> "")
           Conditionals = []
+          Source = None
           Warnings = tree.Warnings }

@@ -5,37 +5,6 @@ open System.Collections.Generic
 open Sojourn.Core.Expressions
 open Sojourn.Core.Markov
 
-/// A move between two named states. Repeats add up.
-type Transition =
-    {
-        From: string
-        To: string
-        /// A number or an expression over the parameters, such as "2*lambda".
-        Rate: string
-        /// Its name in a simulated log.
-        Event: string option
-    }
-
-/// An explicit chain. Start from `Chain.empty` and change fields with `with`.
-type ChainDefinition =
-    {
-        Parameters: (string * float) list
-        /// If empty, the states are those that the transitions name.
-        States: string list
-        /// States and their probabilities. If empty, the chain starts in its first state.
-        Initial: (string * string) list
-        Transitions: Transition list
-        /// Named sets of states. The label "down" gives the dependability measures.
-        Labels: (string * string list) list
-        /// Named rewards, each a rate in some states.
-        Rewards: (string * (string * string) list) list
-    }
-
-[<RequireQualifiedAccess>]
-module Transition =
-    let create (from: string) (target: string) (rate: string) : Transition =
-        { From = from; To = target; Rate = rate; Event = None }
-
 /// What the native front ends share. `locate` finds a part of the definition in its file, by its path there.
 module internal Native =
     let declareParameters
@@ -206,6 +175,7 @@ module Chain =
             { KindName = "chain"
               Describe = (fun _ -> "")
               Conditionals = []
+              Source = Some definition
               Open = opener
               Warnings = [] }
 

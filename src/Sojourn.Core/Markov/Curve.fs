@@ -17,7 +17,7 @@ type internal Curve =
 [<RequireQualifiedAccess>]
 module internal Curve =
     /// Calls `visit k weight` for the Poisson weights that matter and that come before `stop`, and gives the weight of the others.
-    let inline private weigh (mean: float) (stop: int) ([<InlineIfLambda>] visit: int -> float -> unit) : float =
+    let inline weigh (mean: float) (stop: int) ([<InlineIfLambda>] visit: int -> float -> unit) : float =
         let mode = max 0 (int (min mean (float (stop - 1))))
 
         let peak =

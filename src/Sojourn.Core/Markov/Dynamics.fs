@@ -137,6 +137,8 @@ type MarkovModel =
             KindName: string
             /// Declares the model's names and describes its moves. The function says how often a variable has outgrown its bits.
             Open: Scope -> Audit -> (int -> int) -> Dynamics
+            /// What an explicit chain was made from.
+            Source: ChainDefinition option
             /// Probabilities that replace the default measures.
             Conditionals: Conditional list
             /// What a parameter belongs to, or nothing.

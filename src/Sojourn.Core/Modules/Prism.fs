@@ -326,5 +326,6 @@ let parse (file: string) (text: string) : MarkovModel =
     { KindName = "prism"
       Describe = (fun _ -> "")
       Conditionals = []
+      Source = None
       Open = dynamics items (instances items)
       Warnings = [] }

@@ -333,6 +333,7 @@ module PetriNet =
             { KindName = "petri"
               Describe = (fun _ -> "")
               Conditionals = []
+              Source = None
               Open = dynamics locate definition
               Warnings = [] }
 

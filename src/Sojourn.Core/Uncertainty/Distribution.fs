@@ -51,7 +51,8 @@ module Distribution =
                 (abs mu < 600.0 && sigma > 0.0 && sigma <= 8.0)
                 "a median above 0, and a sigma above 0 and up to 8 (an error factor above 1)"
         | Distribution.Gamma(a, b)
-        | Distribution.Beta(a, b) -> unless (finite [ a; b ] && a > 0.0 && b > 0.0) "two arguments above 0"
+        | Distribution.Beta(a, b) ->
+            unless (a > 0.0 && b > 0.0 && a + b <= 1e15) "two arguments above 0, and below 1e15"
         | Distribution.Triangular(low, mode, high) ->
             unless
                 (finite [ low; high ] && low <= mode && mode <= high && low < high)
@@ -98,6 +99,8 @@ module Distribution =
     let internal inverse (distribution: Distribution) : float -> float =
         match distribution with
         | Distribution.Uniform(low, high) -> fun u -> low + u * (high - low)
+        | Distribution.LogUniform(low, high) when Double.IsInfinity(high / low) ->
+            fun u -> exp ((1.0 - u) * log low + u * log high)
         | Distribution.LogUniform(low, high) -> let span = log (high / low) in fun u -> min high (low * exp (u * span))
         | Distribution.LogNormal(mu, sigma) -> fun u -> exp (mu + sigma * normalScore u)
         // Wilson and Hilferty's cube is right to about a tenth of a deviation over the shape.

@@ -150,12 +150,16 @@ module Propagation =
               if Option.exists (misses drawn.Mean) spread.SecondOrderMean then
                   "the second-order mean" ]
 
-        [ if not wrong.IsEmpty then
+        let isRough = drawn.StandardDeviation.Error > 0.15 * deviation
+
+        [ if not wrong.IsEmpty && not isRough then
               $"{spread.Measure} is far from linear over these distributions: {Names.some wrong} would mislead. Trust the draws."
-          if drawn.StandardDeviation.Error > 0.15 * deviation && drawn.Noise.IsNone then
+          elif not wrong.IsEmpty && drawn.Noise.IsNone then
+              $"The draws of {spread.Measure} disagree with {Names.some wrong}, which would mislead unless it is near linear."
+          if isRough && drawn.Noise.IsNone then
               $"A few draws dominate the spread of {spread.Measure}, so the errors of its mean and deviation are rough. Use its quantiles, or more draws."
           for noise in drawn.Noise |> Option.filter (fun own -> own > 0.3 * deviation) |> Option.toList do
-              $"The model's own noise is {percent (noise * noise / (noise * noise + deviation * deviation))}%% of the variance of {spread.Measure}. It is taken out of the deviation, but widens the quantiles and blurs the indices. Raise --samples." ]
+              $"The model's own noise is {percent (noise * noise / (noise * noise + deviation * deviation))}%% of the variance of {spread.Measure}. It is taken out of the deviation, but widens the quantiles, distorts the chances of missing a target and blurs the indices. Raise --samples." ]
 
     let internal run
         (control: Control)
@@ -209,6 +213,11 @@ module Propagation =
                         $"most draws give no value for {name}: {why.TrimEnd '.'}",
                         "Narrow the distributions, or ask for other measures"
                     )
+                )
+
+            if values |> Array.exists (fun value -> Double.IsFinite value && abs value > 1e150) then
+                Refuse.because (
+                    Fault.LimitReached($"some draws of {name} are too large to square", "Narrow the distributions")
                 )
 
             let ranks, others =

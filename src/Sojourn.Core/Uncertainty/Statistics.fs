@@ -5,10 +5,14 @@ open System
 open MathNet.Numerics.Statistics
 open Sojourn.Core
 
-/// The numbers of the draws that count, by set. A set with fewer than two is left out.
+/// The numbers of the draws that count, by set. An empty set is left out.
 let sets (counts: int -> bool) (draws: int) : int[][] =
     Array.init Design.Sets (fun set -> [| set .. Design.Sets .. draws - 1 |] |> Array.filter counts)
-    |> Array.filter (fun own -> own.Length > 1)
+    |> Array.filter (fun own -> own.Length > 0)
+
+/// An infinite value has no place in a mean, but meets or misses a requirement like any other.
+let private judged (values: float[]) : int[][] =
+    sets (fun draw -> not (Double.IsNaN values[draw])) values.Length
 
 let private around (value: float) (each: float[]) : Estimate =
     let spread = Moments.ofReplicates each
@@ -56,7 +60,7 @@ let monteCarlo
 
     let missed (text: string, misses: float -> bool) =
         let found, unseen =
-            ofMeans sets [ (fun draw -> if misses values[draw] then 1.0 else 0.0) ] Array.head,
+            ofMeans (judged values) [ (fun draw -> if misses values[draw] then 1.0 else 0.0) ] Array.head,
             Estimate.proportion 0L (int64 all.Length)
 
         { Requirement = text
@@ -74,10 +78,21 @@ let monteCarlo
                     (max 0.0 (found.Value - reach), min 1.0 (found.Value + reach))
                     found.Value }
 
+    let spread (finish: float -> float) =
+        ofMeans sets [ shifted; (fun draw -> shifted draw * shifted draw); squaredNoise ] (fun m ->
+            finish ((m[1] - m[0] * m[0]) * n / (n - 1.0) - m[2]))
+
+    let root (variance: float) = sqrt (max 0.0 variance)
+
     { Mean = Estimate.affine centre 1.0 (ofMeans sets [ shifted ] Array.head)
       StandardDeviation =
-        ofMeans sets [ shifted; (fun draw -> shifted draw * shifted draw); squaredNoise ] (fun m ->
-            sqrt (max 0.0 ((m[1] - m[0] * m[0]) * n / (n - 1.0) - m[2])))
+        if isNull noise then
+            spread root
+        else
+            // Less the noise, the variance may come out below zero.
+            let variance = spread id
+            let low, high = root (fst variance.Interval), root (snd variance.Interval - min 0.0 variance.Value)
+            Estimate.sampled ((high - low) / 2.0 / Estimate.Z) (low, high) (root variance.Value)
       Quantiles = List.map located [ 0.01; 0.05; 0.1; 0.25; 0.5; 0.75; 0.9; 0.95; 0.99 ]
       Percentiles = [ for k in 0..100 -> quantile (float k / 100.0) all ]
       Misses = List.map missed requirements

@@ -127,7 +127,7 @@ module Uncertainty =
 
         let refuse (row: int) =
             Fault.Malformed(
-                $"the correlations of {names[members[row]]} with {Names.some (members[.. row - 1] |> Seq.map (Array.get names))} do not form a correlation matrix: it is not positive semidefinite",
+                $"the correlations of {names[members[row]]} with {Names.some (members[.. row - 1] |> Seq.map (Array.get names))} do not form a correlation matrix: as those of a Gaussian copula, it is not positive semidefinite",
                 "Weaken some of them"
             )
             |> Refuse.near place

@@ -24,12 +24,23 @@ let private guarded (path: string) (verb: string) (work: unit -> 'T) : 'T =
             $"could not {verb} it: {failure.Message.TrimEnd '.'}"
             "Check the disk, and that no other program holds the file"
 
+/// In lower case, and before any ".gz".
+let extension (file: string) : string =
+    let name = file.ToLowerInvariant()
+    Path.GetExtension(if name.EndsWith(".gz", StringComparison.Ordinal) then name[.. name.Length - 4] else name)
+
+let stream (path: string) (work: Stream -> 'T) : 'T =
+    // A spreadsheet may have the file open.
+    use opened =
+        guarded path "read" (fun () -> new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite))
+
+    try
+        work opened
+    with :? IOException as failure ->
+        guarded path "read" (fun () -> raise failure)
+
 let read (path: string) : Source =
-    guarded path "read" (fun () ->
-        // A spreadsheet may have the file open.
-        use stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite)
-        Source.readAll path stream)
-    |> Source.ofBytes path
+    stream path (Source.readAll path) |> Source.ofBytes path
 
 /// Writes UTF-8 through a temporary name, so that a failure leaves any older file whole.
 let write (path: string) (text: string) : unit =

@@ -13,8 +13,8 @@ type internal JsonValue =
     | Text of string
     /// As written.
     | Number of string
-    /// True, false or null.
-    | Other
+    /// "true", "false", or for null nothing.
+    | Other of string
 
 /// A value in a native file, with where it stands. Its path is like "transitions/3/rate".
 and [<NoEquality; NoComparison>] internal JsonTree = { File: string; Line: int; Path: string; Value: JsonValue }
@@ -72,7 +72,8 @@ module internal JsonTree =
                 JsonValue.List(List.ofSeq items)
             | JsonTokenType.String -> JsonValue.Text(reader.GetString())
             | JsonTokenType.Number -> JsonValue.Number(Encoding.UTF8.GetString reader.ValueSpan)
-            | _ -> JsonValue.Other
+            | JsonTokenType.Null -> JsonValue.Other ""
+            | _ -> JsonValue.Other(Encoding.UTF8.GetString reader.ValueSpan)
 
         { File = cursor.File; Line = line; Path = path; Value = value }
 

@@ -36,10 +36,13 @@ module internal Source =
 
         copy.ToArray()
 
-    let private unpack (file: string) (bytes: byte[]) : byte[] =
-        let damaged () =
-            Refuse.inFile file (Fault.Malformed("its gzip data is damaged or cut short", "Pack or download it again"))
+    let damaged (file: string) : 'T =
+        Refuse.inFile file (Fault.Malformed("its gzip data is damaged or cut short", "Pack or download it again"))
 
+    let notUtf8 (file: string) : string =
+        $"{file} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8."
+
+    let private unpack (file: string) (bytes: byte[]) : byte[] =
         try
             use stream = new GZipStream(new MemoryStream(bytes), CompressionMode.Decompress)
             let content = readAll file stream
@@ -57,12 +60,12 @@ module internal Source =
             if stated = content.LongLength || (hasLaterMember && stated >= 0L && stated < content.LongLength) then
                 content
             else
-                damaged ()
+                damaged file
         with :? InvalidDataException ->
-            damaged ()
+            damaged file
 
     /// By its byte-order mark or, for UTF-16 without one, by where its zero bytes fall.
-    let private wideEncoding (bytes: byte[]) : Encoding option =
+    let wideEncoding (bytes: byte[]) : Encoding option =
         let head = Array.truncate 2000 bytes
 
         let zerosAt (parity: int) =
@@ -135,7 +138,4 @@ module internal Source =
         | None ->
             match declaredEncoding bytes with
             | Some encoding -> ofText file (encoding.GetString bytes)
-            | None ->
-                { ofText file (mixed bytes) with
-                    Warnings =
-                        [ $"{file} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8." ] }
+            | None -> { ofText file (mixed bytes) with Warnings = [ notUtf8 file ] }

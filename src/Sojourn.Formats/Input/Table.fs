@@ -14,7 +14,7 @@ type internal Table = { File: string; Header: Row option; Rows: Row[]; Warnings:
 /// The one table reader.
 [<RequireQualifiedAccess>]
 module internal Table =
-    let private isComment (separator: char) (line: string) : bool =
+    let isComment (separator: char) (line: string) : bool =
         let marked = line.StartsWith '#' || line.StartsWith '%'
         let second = if line.Length > 1 then line[1] else ' '
         // "#1" may be a name, and "#" a heading.
@@ -22,7 +22,7 @@ module internal Table =
         && not (Char.IsDigit second)
         && (second = ' ' || second = line[0] || separator = ' ' || not (line.Contains separator))
 
-    let private words (line: string) : string[] =
+    let words (line: string) : string[] =
         if line.Contains '"' then
             [| for word in Regex.Matches(line, "\"[^\"]*\"|\\S+") -> word.Value.Trim '"' |]
         else
@@ -69,6 +69,22 @@ module internal Table =
         |> Array.tryFindIndexBack ((<>) "")
         |> Option.map (fun last -> { Line = line; Cells = trimmed[..last]; IsComment = comment })
 
+    let unclosed (file: string) (line: int) : 'T =
+        let remedy = "Close it, or put the whole cell in quotes and write the mark twice"
+        Refuse.atLine file line (Fault.Malformed("a quotation mark is not closed", remedy))
+
+    /// Whether every quotation mark in a row opens or closes a cell, or is doubled within one.
+    let isWellQuoted (separator: char) (row: string) : bool =
+        let mark = Regex.Escape(string separator)
+        not (Regex.Replace(row, $"(?<=^|{mark}) *\"[^\"]*(\"\"[^\"]*)*\" *(?=$|{mark})", "").Contains '"')
+
+    let tooWide (file: string) (line: int) (cells: int) (columns: int) : unit =
+        Fault.Malformed(
+            $"the row has {cells} cells, but the table has {columns} columns",
+            "Name every column in a header, and quote a cell that holds the separator"
+        )
+        |> Refuse.atLine file line
+
     let private separated (file: string) (separator: char) (lines: string[]) : Row[] =
         let options =
             SepReaderOptions(
@@ -86,10 +102,6 @@ module internal Table =
         let mutable line = 1
         let mutable previous = 1
 
-        let unclosed (line: int) =
-            let remedy = "Close it, or put the whole cell in quotes and write the mark twice"
-            Refuse.atLine file line (Fault.Malformed("a quotation mark is not closed", remedy))
-
         try
             use reader = options.FromText text
 
@@ -102,15 +114,15 @@ module internal Table =
 
                 // Only a cell that starts with a quote may run over several lines.
                 if current.LineNumberToExcl > line + 1 && not (quotedCell.Value.IsMatch lines[line - 1]) then
-                    unclosed line
+                    unclosed file line
 
                 row line false cells |> Option.iter rows.Add
                 previous <- line
                 line <- current.LineNumberToExcl
         with :? NotSupportedException ->
-            unclosed line
+            unclosed file line
 
-        if text.AsSpan().Count '"' % 2 = 1 then unclosed previous
+        if text.AsSpan().Count '"' % 2 = 1 then unclosed file previous
         rows.ToArray()
 
     let private split (source: Source) : Row[] * char =
@@ -142,34 +154,56 @@ module internal Table =
              Array.append (comments.ToArray()) rows |> Array.sortBy _.Line),
         separator
 
+    let private below (all: Row[]) (line: int) : Row seq =
+        all |> Seq.filter (fun row -> row.Line > line && not row.IsComment)
+
     /// `isHeader` knows a header by its keys (`Cell.key`). It is looked for among the first rows, and in comments.
+    let private findHeader (isHeader: string[] -> bool) (separator: char) (all: Row[]) : Row option =
+        let keys (row: Row) = Array.map Cell.key row.Cells
+
+        // A sentence may hold a header's words by chance, so it must then be as wide as the row below.
+        let heads (row: Row) =
+            let under = below all row.Line |> Seq.tryHead
+
+            let fits =
+                under
+                |> Option.forall (fun next -> next.Cells.Length = row.Cells.Length && not (isHeader (keys next)))
+
+            isHeader (keys row) && (fits || not (row.IsComment || separator = ' '))
+
+        let leading = below all 0 |> Seq.truncate 30 |> Array.ofSeq
+
+        let inComment () =
+            all |> Seq.takeWhile _.IsComment |> Seq.truncate 1000 |> Seq.tryFindBack heads
+
+        leading |> Array.tryFind heads |> Option.orElseWith inComment
+
+    /// The separator and the header in the first lines of a table. If no row is known as a header, it is the first that is as wide as any.
+    let layout (isHeader: string[] -> bool) (head: Source) : char * Row =
+        let all, separator = split head
+        let leading = below all 0 |> Seq.truncate 30 |> Array.ofSeq
+
+        if leading.Length = 0 then
+            Refuse.inFile
+                head.File
+                (Fault.Malformed(
+                    "it has no rows, or a quotation mark in its first is not closed",
+                    "Give it a header and some rows"
+                ))
+
+        separator,
+        findHeader isHeader separator all
+        |> Option.defaultWith (fun () -> leading |> Array.maxBy _.Cells.Length)
+
+    /// The whole of a table, whose header `isHeader` knows by its keys.
     let parse (isHeader: string[] -> bool) (source: Source) : Table =
         let all, separator = split source
 
         let filled (row: Row) =
             row.Cells |> Array.sumBy (fun cell -> if cell = "" then 0 else 1)
 
-        let after (line: int) =
-            all |> Seq.filter (fun row -> row.Line > line && not row.IsComment)
-
-        let keys (row: Row) = Array.map Cell.key row.Cells
-
-        // A sentence may hold a header's words by chance, so it must then be as wide as the row below.
-        let heads (row: Row) =
-            let below = after row.Line |> Seq.tryHead
-
-            let fits =
-                below
-                |> Option.forall (fun next -> next.Cells.Length = row.Cells.Length && not (isHeader (keys next)))
-
-            isHeader (keys row) && (fits || not (row.IsComment || separator = ' '))
-
+        let after, header = below all, findHeader isHeader separator all
         let leading = after 0 |> Seq.truncate 30 |> Array.ofSeq
-
-        let inComment () =
-            all |> Seq.takeWhile _.IsComment |> Seq.truncate 1000 |> Seq.tryFindBack heads
-
-        let header = leading |> Array.tryFind heads |> Option.orElseWith inComment
 
         let rows =
             match header with
@@ -206,9 +240,4 @@ module internal Table =
     let checkWidth (columns: int) (table: Table) : unit =
         for row in table.Rows do
             if row.Cells.Length > columns then
-                let cause = $"the row has {row.Cells.Length} cells, but the table has {columns} columns"
-
-                Refuse.atLine
-                    table.File
-                    row.Line
-                    (Fault.Malformed(cause, "Name every column in a header, and quote a cell that holds the separator"))
+                tooWide table.File row.Line row.Cells.Length columns

@@ -1,15 +1,7 @@
 /// What the `ctbn` command prints.
 module internal Sojourn.Formats.CtbnOutput
 
-open System.Text.Json
 open Sojourn.Core
-
-/// Lines for people, and the same as JSON.
-[<NoEquality; NoComparison>]
-type Printed = { Lines: string list; Write: Utf8JsonWriter -> unit; Warnings: string list }
-
-let sentence (text: string) : Printed =
-    { Lines = [ text ]; Write = ignore; Warnings = [] }
 
 let matrix (own: IntensityMatrix) : Printed =
     let numbers = [ for place in 1 .. own.States.Length -> string place ]
@@ -95,11 +87,3 @@ let effects (own: Effects) : Printed =
             json.WriteNumber("transitions", own.Transitions)
             json.WriteNumber("familiesSolved", own.FamiliesSolved)
       Warnings = own.Warnings }
-
-let render (asJson: bool) (printed: Printed) : string =
-    if asJson then
-        Json.document AnswerJson.Format [] (fun json ->
-            printed.Write json
-            Json.texts json "warnings" printed.Warnings)
-    else
-        Layout.lines printed.Lines

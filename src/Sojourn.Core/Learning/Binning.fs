@@ -1,0 +1,100 @@
+namespace Sojourn.Core
+
+/// How to cut a continuous column into bins.
+[<RequireQualifiedAccess>]
+type Binning =
+    /// Each bin has about as much weight.
+    | EqualFrequency
+    /// The least weighted sum of squares about the bins' means.
+    | KMeans
+
+namespace Sojourn.Core.Learning
+
+open System
+open Sojourn.Core
+
+/// Cuts between weighted values. A value belongs to the bin above every cut that it reaches.
+[<RequireQualifiedAccess>]
+module internal Cuts =
+    /// The distinct values, rising, each with its weight.
+    let private gathered (values: float[]) (weights: float[]) : float[] * float[] =
+        let sorted, own = Array.copy values, Array.copy weights
+        Array.Sort(sorted, own)
+        let mutable last = 0
+
+        for i in 1 .. sorted.Length - 1 do
+            if sorted[i] = sorted[last] then
+                own[last] <- own[last] + own[i]
+            else
+                last <- last + 1
+                sorted[last] <- sorted[i]
+                own[last] <- own[i]
+
+        sorted[..last], own[..last]
+
+    /// For each number of bins from 1 to `most`, or to that of the distinct values, the best cuts and their sum of squares. The best last
+    /// cut never moves left as values are added, so each count takes n log n steps.
+    let kMeans (most: int) (values: float[]) (weights: float[]) : (float[] * float)[] =
+        let x, w = gathered values weights
+        let n, centre = x.Length, x[x.Length / 2]
+
+        let running (power: int) =
+            Array.map2 (fun value weight -> weight * pown (value - centre) power) x w |> Array.scan (+) 0.0
+
+        let mass, sums, squares = running 0, running 1, running 2
+
+        // A bin's sum of squares is its share of `squares`, less this.
+        let inline gain (first: int) (stop: int) =
+            let sum, weight = sums[stop] - sums[first], mass[stop] - mass[first]
+            if weight > 0.0 then sum * sum / weight else 0.0
+
+        let longer (before: float[], _: int[]) (bins: int) =
+            let best, starts = Array.create (n + 1) -infinity, Array.zeroCreate<int>(n + 1)
+
+            let rec solve (low: int) (high: int) (earliest: int) (latest: int) =
+                if low <= high then
+                    let stop = (low + high) / 2
+
+                    for first in earliest .. Math.Min(latest, stop - 1) do
+                        let own = before[first] + gain first stop
+
+                        if own > best[stop] then
+                            best[stop] <- own
+                            starts[stop] <- first
+
+                    solve low (stop - 1) earliest starts[stop]
+                    solve (stop + 1) high starts[stop] latest
+
+            solve (if bins = min most n then n else bins) n (bins - 1) (n - 1)
+            best, starts
+
+        let tables = [| 2 .. min most n |] |> Array.scan longer (Array.init (n + 1) (gain 0), Array.zeroCreate (n + 1))
+
+        tables
+        |> Array.mapi (fun last (best, _) ->
+            let firsts = Array.scanBack (fun (_, starts: int[]) stop -> starts[stop]) tables[1..last] n
+
+            firsts[.. last - 1]
+            |> Array.map (fun first -> x[first - 1] / 2.0 + x[first] / 2.0 |> max (Math.BitIncrement x[first - 1])),
+            max 0.0 (squares[n] - best[n]))
+
+    let equalFrequency (bins: int) (values: float[]) (weights: float[]) : float[] =
+        let x, w = gathered values weights
+        let below = Array.scan (+) 0.0 w
+
+        [| for k in 1 .. (if x.Length > 1 then bins - 1 else 0) do
+               let first =
+                   [| 1 .. x.Length - 1 |]
+                   |> Array.minBy (fun i -> abs (below[i] - below[x.Length] * float k / float bins))
+
+               x[first - 1] / 2.0 + x[first] / 2.0 |> max (Math.BitIncrement x[first - 1]) |]
+        |> Array.distinct
+
+    let find (binning: Binning) (bins: int) (values: float[]) (weights: float[]) : float[] =
+        match binning with
+        | Binning.EqualFrequency -> equalFrequency bins values weights
+        | Binning.KMeans -> fst (Array.last (kMeans bins values weights))
+
+    let binOf (cuts: float[]) (value: float) : int =
+        let found = Array.BinarySearch(cuts, value)
+        if found >= 0 then found + 1 else ~~~found

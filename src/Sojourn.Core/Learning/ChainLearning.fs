@@ -1,0 +1,302 @@
+namespace Sojourn.Core
+
+open System.Collections.Generic
+open Sojourn.Core.Expressions
+open Sojourn.Core.Learning
+
+/// A chain from a log of events (Sen, Viswanathan and Agha, "Learning continuous time Markov chains from sample executions").
+[<RequireQualifiedAccess>]
+module ChainLearning =
+    let defaults: ChainRequest =
+        { Fit = false
+          Alpha = None
+          Test = RateTest.F
+          MaxStates = 400
+          Down = []
+          Start = None
+          Horizon = None
+          Cases = None }
+
+    /// A state for each label.
+    let private fitted (traces: Traces) : Counted =
+        let labels = traces.Symbols |> Array.map _.Label |> Array.distinct
+
+        let stateOf =
+            traces.Symbols
+            |> Array.map (
+                let places = dict (Seq.mapi (fun place label -> label, place + 1) labels) in
+                fun own -> places[own.Label]
+            )
+
+        let times, stops, counts =
+            Array.zeroCreate<float>(labels.Length + 1),
+            Array.zeroCreate<int>(labels.Length + 1),
+            Array.init (labels.Length + 1) (fun _ -> SortedDictionary<int, int>())
+
+        let step (state: int) (symbol: int) (wait: float) =
+            times[state] <- times[state] + wait
+            counts[state][symbol] <- counts[state].GetValueOrDefault symbol + 1
+            stateOf[symbol]
+
+        for case in 0 .. Traces.cases traces - 1 do
+            Traces.follow traces case (fun symbol -> step 0 symbol 0.0) step (fun state wait ->
+                times[state] <- times[state] + wait
+                stops[state] <- stops[state] + 1)
+
+        { Entered = Array.init times.Length (fun state -> System.Array.IndexOf(stateOf, state))
+          Times = times
+          Stops = stops
+          Edges =
+            counts
+            |> Array.map (fun own -> [| for KeyValue(symbol, count) in own -> symbol, stateOf[symbol], count |]) }
+
+    /// States may merge only if this is the same for the symbols that enter them: their label, and whether nothing ever follows.
+    let private kinds (traces: Traces) : int[] =
+        let ends, isFollowed = Array.zeroCreate<int> traces.Symbols.Length, Array.zeroCreate<bool> traces.Symbols.Length
+
+        for case in 0 .. Traces.cases traces - 1 do
+            Traces.follow
+                traces
+                case
+                id
+                (fun last symbol _ ->
+                    isFollowed[last] <- true
+                    symbol)
+                (fun last _ -> ends[last] <- ends[last] + 1)
+
+        let keys =
+            traces.Symbols
+            |> Array.mapi (fun symbol own -> own.Label, not isFollowed[symbol] && ends[symbol] > 0)
+
+        let places = Array.distinct keys |> Seq.mapi (fun place key -> key, place) |> dict
+        keys |> Array.map (fun key -> places[key])
+
+    /// The states whose rate of leaving, after the median wait, is clearly more than half as much again as before it, or the
+    /// reverse. Unfinished waits count too.
+    let private notExponential (traces: Traces) (counted: Counted) : (int * float) list =
+        let targets =
+            counted.Edges |> Array.map (fun edges -> dict [ for symbol, target, _ in edges -> symbol, target ])
+
+        let medians =
+            (counted.Times, counted.Edges)
+            ||> Array.map2 (fun time edges ->
+                log 2.0 * time / float (edges |> Array.sumBy (fun (_, _, count) -> count)))
+
+        let counts, times = Array.zeroCreate<float>(2 * medians.Length), Array.zeroCreate<float>(2 * medians.Length)
+
+        let spend (state: int) (wait: float) =
+            times[2 * state] <- times[2 * state] + min wait medians[state]
+            times[2 * state + 1] <- times[2 * state + 1] + max 0.0 (wait - medians[state])
+
+        let step (state: int) (symbol: int) (wait: float) =
+            let half = 2 * state + (if wait > medians[state] then 1 else 0)
+            spend state wait
+            counts[half] <- counts[half] + 1.0
+            targets[state][symbol]
+
+        for case in 0 .. Traces.cases traces - 1 do
+            Traces.follow traces case (fun symbol -> targets[0][symbol]) step spend
+
+        [ for state in 1 .. medians.Length - 1 do
+              let early, late = (counts[2 * state], times[2 * state]), (counts[2 * state + 1], times[2 * state + 1])
+              let ratio = fst late / snd late / (fst early / snd early)
+
+              if
+                  (ratio > 1.5 || ratio < 1.0 / 1.5)
+                  && Compatibility.ratesDiffer false early late < 1e-3 / float medians.Length
+              then
+                  state, ratio ]
+
+    let private toModel (traces: Traces) (names: string[]) (counted: Counted) : Learned<MarkovModel> =
+        let labelOf (state: int) =
+            traces.Symbols[counted.Entered[state]].Label
+
+        let states =
+            [ for state in 1 .. names.Length - 1 do
+                  if counted.Stops[state] > 0 || counted.Edges[state].Length > 0 then
+                      state ]
+
+        let moves =
+            [ for state in states do
+                  for symbol, target, count in counted.Edges[state] do
+                      let event = traces.Symbols[symbol].Event
+
+                      let isShared =
+                          counted.Edges[state]
+                          |> Array.exists (fun (other, _, _) -> other <> symbol && traces.Symbols[other].Event = event)
+
+                      state,
+                      event,
+                      target,
+                      float count,
+                      names[state]
+                      + (if event = "" then "" else "." + event)
+                      + (if event = "" || isShared then "." + names[target] else "") ]
+
+        if moves.IsEmpty || moves |> List.exists (fun (state, _, _, _, _) -> counted.Times[state] = 0.0) then
+            Learned.nothingHappens ()
+
+        let starts =
+            counted.Edges[0]
+            |> Array.groupBy (fun (_, state, _) -> state)
+            |> Array.map (fun (state, all) -> state, all |> Array.sumBy (fun (_, _, count) -> float count))
+
+        let parameters =
+            Learned.distinct (
+                [ for _, _, _, _, name in moves -> name ] @ [ for state, _ in starts -> $"start.{names[state]}" ]
+            )
+
+        let cases = Array.sumBy snd starts
+
+        // With Jeffreys's prior.
+        let learned (name: string, description: string) (count: float, time: float) =
+            let posterior = Distribution.Gamma(count + 0.5, time)
+            Learned.rate (name, description) (count, time) (count / time) posterior, posterior
+
+        let rates =
+            moves
+            |> List.mapi (fun i (state, event, target, count, _) ->
+                learned
+                    (parameters[i], $"{names[state]} to {names[target]}" + (if event = "" then "" else $" by {event}"))
+                    (count, counted.Times[state]))
+
+        // Independent gamma weights, over their sum, have Dirichlet's distribution.
+        let weights =
+            [ if starts.Length > 1 && starts.Length <= 50 then
+                  yield!
+                      starts
+                      |> Seq.mapi (fun i (state, count) ->
+                          learned
+                              (parameters[moves.Length + i], $"the weight of starting in {names[state]}")
+                              (count, cases)) ]
+
+        let total = String.concat "+" [ for own, _ in weights -> Expression.quote own.Parameter ]
+
+        let isDown (state: int) =
+            List.contains (labelOf state) ("down" :: traces.Request.Down) || (labelOf state).EndsWith " down"
+
+        let definition =
+            { Chain.empty with
+                Parameters = [ for own, _ in rates @ weights -> own.Parameter, own.Rate.Value ]
+                States = [ for state in states -> names[state] ]
+                Initial =
+                    starts
+                    |> Seq.mapi (fun i (state, count) ->
+                        names[state],
+                        (if weights.IsEmpty then
+                             Numeral.exact (count / cases)
+                         else
+                             $"{Expression.quote (fst weights[i]).Parameter}/({total})"))
+                    |> List.ofSeq
+                Transitions =
+                    moves
+                    |> List.mapi (fun i (state, event, target, _, _) ->
+                        { Transition.create names[state] names[target] (Expression.quote parameters[i]) with
+                            Event = if event = "" then None else Some event })
+                Labels =
+                    [ if List.exists isDown states then
+                          "down", [ for state in List.filter isDown states -> names[state] ]
+                      for label, members in List.groupBy labelOf states do
+                          if label <> "" && label <> "down" then
+                              Learned.safe label, [ for state in members -> names[state] ] ] }
+
+        let found = Learned.create traces.Log (Chain.build (fun _ -> None) definition) (rates @ weights, [])
+
+        { found with
+            LogLikelihood =
+                (rates |> List.sumBy (fun (own, _) -> own.Count * (log own.Rate.Value - 1.0)))
+                + (starts |> Array.sumBy (fun (_, count) -> count * log (count / cases)))
+            Sizes =
+                [ "cases", int64 (Traces.cases traces)
+                  "events",
+                  traces.Codes
+                  |> Array.sumBy (fun code -> if code >= 0 && traces.Symbols[code].Event <> "" then 1L else 0L)
+                  |> max (int64 (moves |> List.sumBy (fun (_, _, _, count, _) -> count)))
+                  "states", int64 states.Length
+                  "transitions", int64 moves.Length ]
+            Warnings =
+                found.Warnings
+                @ [ if not (List.exists isDown states) then
+                        "No state is down, so the chain has no dependability measures. Name the states, or the events that lead to them, with --down." ] }
+
+    let private caveats (traces: Traces) (names: string[]) (counted: Counted) : string list =
+        let request, log = traces.Request, traces.Log
+        let odd = notExponential traces counted
+
+        let hasNoStart =
+            request.Start.IsNone
+            && log.Starts[.. log.Cases - 1]
+               |> Array.forall (fun row -> traces.Symbols[traces.Codes[row]].Event <> "")
+
+        let hasNoEnd =
+            request.Horizon.IsNone && log.Starts[1..] |> Array.forall (fun stop -> traces.Codes[stop - 1] >= 0)
+
+        [ if not odd.IsEmpty then
+              let describe (state: int, ratio: float) =
+                  $"{names[state]} ({Numeral.rounded 2 ratio})"
+
+              $"The waits do not look exponential in {Names.some (List.map describe odd)}; the figure is the rate of leaving after the median wait over that before it. Mean times still hold, but measures at a time and the intervals do not."
+          if traces.Ties > 0.05 then
+              $"{Numeral.rounded 2 (100.0 * traces.Ties)}%% of the gaps are zero. Each is taken as a wait of {Numeral.rounded 2 traces.Tie}, a third of the clock's resolution, and the events keep their order in the log."
+          if hasNoStart && hasNoEnd then
+              "Each case is taken to run from its first event to its last. If all were watched over one period, give --start and --horizon, and --cases for those without events; or else the rates will be too high." ]
+
+    /// By merging the states of the traces' prefix tree, or by plain fitting if the request says so or the log has no events.
+    let learn (control: Control) (request: ChainRequest) (log: EventLog) : Result<Learned<MarkovModel>, SojournError> =
+        Refuse.catch (fun () ->
+            for alpha in request.Alpha |> Option.filter (fun own -> not (own > 0.0 && own < 1.0)) |> Option.toList do
+                Refuse.because (Fault.BadValue("alpha", Numeral.exact alpha, "a level between 0 and 1"))
+
+            if request.Fit && (EventLog.column "state" log).IsNone then
+                Refuse.because (
+                    Fault.Malformed(
+                        "the log has no states to fit",
+                        "Name their column with --columns state=NAME, or leave out --fit"
+                    )
+                )
+
+            let traces, isFitted = Traces.create request log, request.Fit || (EventLog.column "event" log).IsNone
+            // A merge of equal states tests each node that enough traces enter, once for its rate and once for each symbol.
+            let alpha =
+                defaultArg
+                    request.Alpha
+                    (0.05 / (max 1.0 (float log.Rows / float PrefixTree.Testable) * float (traces.Symbols.Length + 1)))
+
+            let counted, forced =
+                if isFitted then
+                    fitted traces, 0
+                else
+                    PrefixTree(traces).Merge(control, request.Test, alpha, request.MaxStates, Array.get (kinds traces))
+
+            let names =
+                counted.Entered
+                |> Array.mapi (fun state symbol ->
+                    let label = if state = 0 then "(start)" else traces.Symbols[symbol].Label
+
+                    if isFitted && label <> "" then
+                        label
+                    else
+                        (if label = "" then
+                             "s"
+                         elif System.Char.IsDigit label[label.Length - 1] || System.Char.IsDigit label[0] then
+                             $"s{label}_"
+                         else
+                             label)
+                        + string state)
+                |> Learned.distinct
+
+            let found, stops = toModel traces names counted, float (Array.sum counted.Stops)
+
+            { found with
+                Notes =
+                    [ if isFitted then
+                          "The log's states are the chain's, and each rate is a count over a time."
+                      else
+                          $"States were merged with tests at the level {Numeral.rounded 2 alpha}. A trace stops in a state with probability {Numeral.rounded 3 (stops / (counted.Edges |> Seq.concat |> Seq.sumBy (fun (_, _, count) -> float count)))}."
+                      yield! found.Notes ]
+                Warnings =
+                    [ yield! found.Warnings @ caveats traces names counted
+                      if forced > 0 then
+                          $"At the limit of {request.MaxStates} states, {forced} merges were made though the tests said no. Raise --max-states, or lower --alpha."
+                      if not isFitted && log.Cases < 100 then
+                          $"Too little data: with {log.Cases} cases the tests can tell few states apart, so states with one label may have been merged wrongly. The intervals take the states as right." ] })

@@ -1,0 +1,98 @@
+namespace Sojourn.Core
+
+/// A rate of a learned model.
+type LearnedRate =
+    {
+        Parameter: string
+        Description: string
+        /// The transitions seen, and the time in which they could have been. For panel data, their expected values.
+        Count: float
+        Time: float
+        /// The parameter's value, with the deviation and the 95% interval of its posterior.
+        Rate: Estimate
+    }
+
+/// What a log gave.
+[<NoEquality; NoComparison>]
+type Learned<'Model> =
+    {
+        /// Each of its rates is a parameter.
+        Model: 'Model
+        /// The posterior distribution of those, for `Request.Uncertainty`.
+        Posterior: Uncertainty
+        /// The one seen least often comes first.
+        Rates: LearnedRate list
+        /// Such as "cases", "events" and "states".
+        Sizes: (string * int64) list
+        /// For a CTBN, each parent and its child.
+        Arcs: (string * string) list
+        /// Of the log's events and waits, at the model's values.
+        LogLikelihood: float
+        Notes: string list
+        Warnings: string list
+    }
+
+[<RequireQualifiedAccess>]
+module internal Learned =
+    /// A name for a parameter or a state that an expression can spell.
+    let safe (name: string) : string =
+        name |> String.map (fun mark -> if mark = '"' || System.Char.IsControl mark then '\'' else mark)
+
+    /// Makes names distinct, by a number on those that repeat.
+    let distinct (names: string seq) : string[] =
+        let used = System.Collections.Generic.HashSet<string>()
+
+        [| for name in names ->
+               Seq.initInfinite (fun k -> if k = 0 then safe name else $"{safe name}_{k + 1}") |> Seq.find used.Add |]
+
+    let rate
+        (parameter: string, description: string)
+        (count: float, time: float)
+        (value: float)
+        (posterior: Distribution)
+        : LearnedRate =
+        let quantile = Distribution.inverse posterior
+
+        { Parameter = parameter
+          Description = description
+          Count = count
+          Time = time
+          Rate = Estimate.sampled (Distribution.standardDeviation posterior) (quantile 0.025, quantile 0.975) value }
+
+    let create
+        (log: EventLog)
+        (model: 'Model)
+        (rates: (LearnedRate * Distribution) list, correlations: (string * string * float) list)
+        : Learned<'Model> =
+        let thin =
+            [ for own, _ in rates do
+                  if own.Count < 10.0 then own.Parameter ]
+
+        { Model = model
+          Posterior =
+            Uncertainty.build
+                (fun _ -> None)
+                { Uncertainty.empty with
+                    Parameters = [ for own, posterior in rates -> UncertainParameter.create own.Parameter posterior ]
+                    Correlations = correlations }
+          Rates = List.map fst rates |> List.sortBy _.Count
+          Sizes = [ ("cases", int64 log.Cases) ]
+          Arcs = []
+          LogLikelihood =
+            rates
+            |> List.sumBy (fun (own, _) ->
+                (if own.Count > 0.0 then own.Count * System.Math.Log own.Rate.Value else 0.0)
+                - own.Time * own.Rate.Value)
+          Notes = [ for unit in Option.toList log.Unit -> $"Times are in {unit}, and rates are per one of those." ]
+          Warnings =
+            [ yield! log.Warnings
+              if not thin.IsEmpty then
+                  $"Too little data: {thin.Length} of the {rates.Length} rates rest on fewer than 10 transitions ({Names.some thin}). Moves as rare as these may be missing altogether, which no interval shows." ] }
+
+    let nothingHappens () : 'T =
+        Refuse.because (
+            Fault.Malformed(
+                "the log shows no transition after a wait, so it has no rates",
+                "Check its case and time columns"
+            )
+        )

@@ -1,0 +1,32 @@
+namespace Sojourn.Core
+
+/// A move between two named states. Repeats add up.
+type Transition =
+    {
+        From: string
+        To: string
+        /// A number or an expression over the parameters, such as "2*lambda".
+        Rate: string
+        /// Its name in a simulated log.
+        Event: string option
+    }
+
+/// An explicit chain. Start from `Chain.empty` and change fields with `with`.
+type ChainDefinition =
+    {
+        Parameters: (string * float) list
+        /// If empty, the states are those that the transitions name.
+        States: string list
+        /// States and their probabilities. If empty, the chain starts in its first state.
+        Initial: (string * string) list
+        Transitions: Transition list
+        /// Named sets of states. The label "down" gives the dependability measures.
+        Labels: (string * string list) list
+        /// Named rewards, each a rate in some states.
+        Rewards: (string * (string * string) list) list
+    }
+
+[<RequireQualifiedAccess>]
+module Transition =
+    let create (from: string) (target: string) (rate: string) : Transition =
+        { From = from; To = target; Rate = rate; Event = None }

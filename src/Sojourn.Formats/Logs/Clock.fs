@@ -1,0 +1,179 @@
+namespace Sojourn.Formats
+
+open System
+open System.Globalization
+open System.Text.RegularExpressions
+open Sojourn.Core
+
+/// The order of day and month in dates such as 01/02/2024.
+[<RequireQualifiedAccess>]
+type DateOrder =
+    | DayFirst
+    | MonthFirst
+
+/// Reads a column of times: numbers, or timestamps, which become seconds. Until the whole column has settled the order of day and
+/// month, a date is read both ways.
+[<Sealed>]
+type internal Clock(file: string, heading: string, order: DateOrder option) =
+    static let stamp =
+        Regex(
+            @"^(?:(?<a>[0-9]{1,4})(?<mark>[-/.]) ?(?<b>[0-9]{1,2})[-/.] ?(?<c>[0-9]{1,4})\.?)?(?:(?:^|[T ,_]+)(?<h>[0-9]+):(?<m>[0-5][0-9])(?::(?<s>[0-6][0-9](?:[.,][0-9]+)?))?\s*(?<half>[AP]\.?M\.?)?\s*(?<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+][0-9][0-9](?::?[0-9][0-9])?)?)?$",
+            RegexOptions.IgnoreCase ||| RegexOptions.CultureInvariant ||| RegexOptions.Compiled
+        )
+
+    let invariant = CultureInfo.InvariantCulture
+    // For each row, how much later it is if the month comes first.
+    let shifts = Pile<float>()
+    let mutable isNumeric = None
+    let mutable origin = nan
+    let mutable notDayFirst = order = Some DateOrder.MonthFirst
+    let mutable notMonthFirst = order = Some DateOrder.DayFirst
+    let mutable unsettled = None
+    let mutable zoned = 0
+    let mutable thousands = None
+    let mutable hasDecimalComma = false
+
+    let refuse (line: int) (text: string) (wanted: string) =
+        Refuse.atLine file line (Fault.BadValue($"the time ({heading})", text, wanted))
+
+    let seconds (year: int) (month: int) (day: int) =
+        let full =
+            if year < 70 then year + 2000
+            elif year < 100 then year + 1900
+            else year
+
+        if full <= 9999 && month >= 1 && month <= 12 && day >= 1 && day <= DateTime.DaysInMonth(full, month) then
+            86400.0 * float (DateOnly(full, month, day).DayNumber)
+        else
+            nan
+
+    /// The start of the day, if the day comes first and if the month does; and the seconds after that.
+    let ofStamp (found: Match) =
+        let number (name: string) =
+            if found.Groups[name].Success then
+                Double.Parse(found.Groups[name].Value.Replace(',', '.'), invariant)
+            else
+                0.0
+
+        let a, b, c, zone =
+            int (number "a"),
+            int (number "b"),
+            int (number "c"),
+            Regex.Replace(found.Groups["zone"].Value, "[A-Za-z:]", "")
+
+        let hour =
+            if found.Groups["half"].Success then
+                number "h" % 12.0
+                + (if Char.ToUpperInvariant found.Groups["half"].Value[0] = 'P' then 12.0 else 0.0)
+            else
+                number "h"
+
+        let offset =
+            if zone = "" then
+                0.0
+            else
+                (if zone[0] = '-' then -60.0 else 60.0)
+                * (60.0 * float zone[1..2] + (if zone.Length > 3 then float zone[3..] else 0.0))
+
+        if found.Groups["zone"].Success then zoned <- zoned + 1
+
+        let dayFirst, monthFirst =
+            if not found.Groups["a"].Success then
+                0.0, 0.0
+            elif hour > 24.0 then
+                nan, nan
+            elif found.Groups["a"].Length > 2 then
+                seconds a b c, seconds a b c
+            else
+                seconds c b a, (if found.Groups["mark"].Value = "." && order.IsNone then nan else seconds c a b)
+
+        dayFirst, monthFirst, 3600.0 * hour + 60.0 * number "m" + number "s" - offset
+
+    let ofDate (line: int) (text: string) =
+        let found, wanted = stamp.Match text, "a number, or a timestamp such as 2024-12-31 23:59:59"
+        let mutable named = DateTimeOffset()
+
+        let dayFirst, monthFirst, within =
+            if found.Success then
+                ofStamp found
+            elif
+                Regex.IsMatch(text, @"[A-Za-z]{3}.*\d{4}|\d{4}.*[A-Za-z]{3}")
+                && DateTimeOffset.TryParse(text, invariant, DateTimeStyles.AssumeUniversal, &named)
+            then
+                let day = 86400.0 * float (named.UtcTicks / TimeSpan.TicksPerDay)
+                day, day, named.UtcDateTime.TimeOfDay.TotalSeconds
+            else
+                refuse line text wanted
+
+        if Double.IsNaN dayFirst then notDayFirst <- true
+        if Double.IsNaN monthFirst then notMonthFirst <- true
+
+        if notDayFirst && notMonthFirst then
+            refuse line text "a date that exists, with day and month in the order of the other rows"
+
+        if dayFirst <> monthFirst && unsettled.IsNone then
+            unsettled <- Some(line, text)
+
+        let day = if Double.IsNaN dayFirst then monthFirst else dayFirst
+        if Double.IsNaN origin then origin <- day
+        shifts.Add(if Double.IsNaN monthFirst then 0.0 else monthFirst - day)
+        day - origin + within
+
+    member _.Read(line: int, text: ReadOnlySpan<char>) : float =
+        let mutable value = 0.0
+        let mutable isNumber = Double.TryParse(text, NumberStyles.Float, invariant, &value)
+
+        if
+            not isNumber
+            && text.Contains ','
+            && Double.TryParse(text.ToString().Replace(',', '.'), NumberStyles.Float, invariant, &value)
+        then
+            isNumber <- true
+
+            if Regex.IsMatch(text, @"^[1-9]\d{0,2},\d{3}$") then
+                thousands <- Some(line, text.ToString())
+            else
+                hasDecimalComma <- true
+
+        if isNumeric.IsNone then isNumeric <- Some isNumber
+
+        if text.IsEmpty || isNumeric.Value <> isNumber || not (Double.IsFinite value) then
+            refuse
+                line
+                (text.ToString())
+                (if isNumeric.Value then
+                     "a number, as in the rows above"
+                 else
+                     "a number or a timestamp, the same in every row")
+        elif isNumber then
+            value
+        else
+            ofDate line (text.ToString())
+
+    /// Settles the times that were read. Timestamps become `secondsInUnit` units since the earliest. Gives whether they were timestamps,
+    /// and any warning.
+    member _.Finish(times: Pile<float>, secondsInUnit: float) : bool * string list =
+        for line, text in (if hasDecimalComma then [] else Option.toList thousands) do
+            refuse line text "it with a decimal point and no thousands separator, as the comma could be either"
+
+        for line, text in (if not (notDayFirst || notMonthFirst) then Option.toList unsettled else []) do
+            Refuse.atLine
+                file
+                line
+                (Fault.Malformed(
+                    $"no date says whether {text} has its day or its month first",
+                    "Say which with --dates day-first or month-first"
+                ))
+
+        let mutable earliest = infinity
+
+        for row in 0 .. shifts.Count - 1 do
+            if notDayFirst then times[row] <- times[row] + shifts[row]
+            earliest <- min earliest times[row]
+
+        for row in 0 .. shifts.Count - 1 do
+            times[row] <- (times[row] - earliest) / secondsInUnit
+
+        shifts.Count > 0,
+        [ if zoned > 0 && zoned < shifts.Count then
+              $"{file}: only some times have an offset; the others are taken as UTC." ]

@@ -1,0 +1,181 @@
+namespace Sojourn.Formats
+
+open System
+open Sojourn.Core
+
+/// How to read a log. Start from `LogFile.defaults` and change fields with `with`, as fields will be added.
+type LogOptions =
+    {
+        /// The headings of the columns "case", "time", "event", "state", "variable" and "value", where their names are not usual ones.
+        /// The heading "none" says that there is no such column; without cases, the log is one case.
+        Columns: (string * string) list
+        /// "seconds", "minutes", "hours", "days", "weeks" or "years". Timestamps become hours by default; numbers are only labelled.
+        Unit: string option
+        Dates: DateOrder option
+    }
+
+/// Reads logs as delimited text, JSON records or XES, by the extension. Any may be gzipped.
+[<RequireQualifiedAccess>]
+module LogFile =
+    let defaults: LogOptions = { Columns = []; Unit = None; Dates = None }
+
+    /// Each role's usual headings, the likeliest first.
+    let private usual: Map<string, string list> =
+        Map
+            [ "case",
+              [ "case"
+                "caseid"
+                "caseconceptname"
+                "replication"
+                "sequence"
+                "run"
+                "trace"
+                "unitid"
+                "nodeid"
+                "machine"
+                "machineid"
+                "asset"
+                "assetid"
+                "serial"
+                "subject"
+                "patient"
+                "ptnum"
+                "unit"
+                "id" ]
+              "time",
+              [ "time"
+                "t"
+                "completetimestamp"
+                "timetimestamp"
+                "timestamp"
+                "eventtime"
+                "datetime"
+                "date"
+                "seconds"
+                "minutes"
+                "hours"
+                "days"
+                "weeks"
+                "years" ]
+              "event", [ "event"; "activity"; "conceptname"; "eventtype"; "eventname"; "action" ]
+              "state", [ "state"; "status" ]
+              "variable", [ "variable" ]
+              "value", [ "value" ] ]
+
+    let private units: (string * float) list =
+        [ "seconds", 1.0
+          "minutes", 60.0
+          "hours", 3600.0
+          "days", 86400.0
+          "weeks", 604800.0
+          "years", 31557600.0 ]
+
+    let private keysOf (options: LogOptions) (role: string) : string list =
+        options.Columns
+        |> List.tryFind (fst >> (=) role)
+        |> Option.fold (fun _ (_, heading) -> [ Cell.key heading ]) usual[role]
+
+    let private missing (records: Records) (what: string) (role: string) : 'T =
+        Fault.Malformed(
+            $"""there is no column for {what}; the columns are {String.Join(", ", Array.filter ((<>) "") records.Header)}""",
+            $"Name it with --columns {role}=HEADING"
+        )
+        |> Refuse.inFile records.File
+
+    let private find (options: LogOptions) (records: Records) (role: string) : int option =
+        let keys, given =
+            Array.map Cell.key records.Header, options.Columns |> List.tryFind (fst >> (=) role) |> Option.map snd
+
+        match given, keysOf options role |> List.tryPick (fun key -> Array.tryFindIndex ((=) key) keys) with
+        | Some "none", _ -> None
+        | Some heading, None -> missing records $"'{heading}'" role
+        | _, Some place when
+            (keys |> Array.filter ((=) keys[place])).Length > 1
+            && not (Option.exists (fun own -> Array.contains own records.Header) given)
+            ->
+            Refuse.inFile records.File (Fault.DuplicateName("column", records.Header[place]))
+        | _, found ->
+            given |> Option.bind (fun own -> Array.tryFindIndex ((=) own) records.Header) |> Option.orElse found
+
+    /// `others` names the columns to keep, given the function that finds a role and those that are taken.
+    let private load
+        (others: Records -> (string -> int option) -> int list -> (string * int) list)
+        (options: LogOptions)
+        (path: string)
+        : Result<EventLog, SojournError> =
+        Refuse.catch (fun () ->
+            options.Columns
+            |> List.iter (fst >> Names.find "role of a column" None (Array.ofSeq usual.Keys) >> ignore)
+
+            let unit =
+                options.Unit
+                |> Option.map (fun name ->
+                    units[Names.find "unit of time" None (Array.ofList (List.map fst units)) name])
+
+            Records.read path (Array.exists (fun key -> List.contains key (keysOf options "time"))) (fun records ->
+                let time =
+                    find options records "time" |> Option.defaultWith (fun () -> missing records "the time" "time")
+
+                let case = find options records "case"
+
+                if case.IsNone && not (List.contains ("case", "none") options.Columns) then
+                    missing records "the case (use 'none' if there is only one)" "case"
+
+                let names, places =
+                    others records (find options records) (time :: Option.toList case) |> Array.ofList |> Array.unzip
+
+                Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
+
+                let writer, clock, heading =
+                    LogWriter names, Clock(path, records.Header[time], options.Dates), records.Header[time]
+
+                while records.Next() do
+                    let own = if case.IsSome then records.Cell case.Value else "1".AsSpan()
+
+                    if own.IsEmpty then
+                        Refuse.atLine
+                            path
+                            records.Line
+                            (Fault.BadValue($"the case ({records.Header[case.Value]})", "", "one in every row"))
+
+                    writer.Begin(own, clock.Read(records.Line, records.Cell time))
+
+                    for column in 0 .. places.Length - 1 do
+                        writer.Cell(column, records.Cell places[column])
+
+                if writer.Times.Count = 0 then
+                    Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
+
+                let isStamped, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
+
+                let stated =
+                    Cell.unit heading
+                    |> Option.orElse (units |> List.map fst |> List.tryFind ((=) (Cell.key heading)))
+
+                writer.Finish(
+                    unit |> Option.map fst |> Option.orElse (if isStamped then Some "hours" else stated),
+                    records.Warnings @ warnings
+                )))
+
+    /// A log with a case, a time, and an event, a state or both in each row.
+    let loadEvents (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
+        let others (records: Records) (find: string -> int option) (_: int list) =
+            match
+                [ for role in [ "event"; "state" ] do
+                      for place in Option.toList (find role) -> role, place ]
+            with
+            | [] -> missing records "the event or the state" "event"
+            | some -> some
+
+        load others options path
+
+    /// A log with a case and a time in each row, and a variable and its value, or else a column for each variable.
+    let loadVariables (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
+        let others (records: Records) (find: string -> int option) (taken: int list) =
+            match find "variable", find "value" with
+            | Some variable, Some value -> [ "variable", variable; "value", value ]
+            | _ ->
+                [ for place, name in Array.indexed records.Header do
+                      if name <> "" && not (List.contains place taken) then name, place ]
+
+        load others options path

@@ -1,0 +1,24 @@
+/// Writes an explicit chain in Sojourn's own form.
+module internal Sojourn.Formats.ChainFile
+
+open Sojourn.Core
+
+let toJson (chain: ChainDefinition) : string =
+    Json.native "chain" chain.Parameters (fun json ->
+        if not chain.States.IsEmpty then Json.texts json "states" chain.States
+        Json.pairs json "initial" chain.Initial
+
+        Json.objects json "transitions" chain.Transitions (fun own ->
+            json.WriteString("from", own.From)
+            json.WriteString("to", own.To)
+            json.WriteString("rate", own.Rate)
+            own.Event |> Option.iter (fun event -> json.WriteString("event", event)))
+
+        Json.section json "labels" (fun () ->
+            chain.Labels |> List.iter (fun (name, states) -> Json.texts json name states))
+
+        Json.section json "rewards" (fun () ->
+            chain.Rewards
+            |> List.iter (fun (name, rates) ->
+                Json.section json name (fun () ->
+                    rates |> List.iter (fun (state, rate) -> json.WriteString(state, rate))))))

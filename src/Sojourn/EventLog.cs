@@ -1,0 +1,67 @@
+using Microsoft.FSharp.Core;
+
+namespace Sojourn;
+
+/// <summary>How to read a log.</summary>
+public sealed record LogOptions
+{
+    /// <summary>The headings of "case", "time", "event", "state", "variable" and "value", where they are not usual ones; "none" for no such column.</summary>
+    public IReadOnlyDictionary<string, string>? Columns { get; init; }
+
+    /// <summary>"seconds", "minutes", "hours", "days", "weeks" or "years". Timestamps become hours by default; numbers are only labelled.</summary>
+    public string? Unit { get; init; }
+
+    /// <summary>Whether 01/02/2024 is in February; null to settle that from the whole column.</summary>
+    public bool? DayFirst { get; init; }
+
+    internal Formats.LogOptions ToCore() => new(
+        Columns.ToPairs(heading => heading),
+        Unit.ToOption(),
+        DayFirst is { } first ? (first ? Formats.DateOrder.DayFirst : Formats.DateOrder.MonthFirst) : FSharpOption<Formats.DateOrder>.None);
+}
+
+/// <summary>Cases, each with its rows in the order of time. Immutable. Its methods throw <see cref="SojournException"/> where they refuse.</summary>
+public sealed class EventLog
+{
+    internal EventLog(Core.EventLog inner) => Inner = inner;
+
+    /// <summary>How many it has.</summary>
+    public int Cases => Inner.Cases;
+
+    /// <inheritdoc cref="Cases"/>
+    public int Rows => Inner.Rows;
+
+    internal Core.EventLog Inner { get; }
+
+    /// <summary>Reads a log with a case, a time, and an event, a state or both in each row.</summary>
+    public static EventLog LoadEvents(string path, LogOptions? options = null) =>
+        new(Formats.LogFile.loadEvents((options ?? new()).ToCore(), path.NotNull()).OrThrow());
+
+    /// <summary>Reads a log with a case and a time in each row, and a variable and its value, or else a column for each variable.</summary>
+    public static EventLog LoadVariables(string path, LogOptions? options = null) =>
+        new(Formats.LogFile.loadVariables((options ?? new()).ToCore(), path.NotNull()).OrThrow());
+
+    /// <summary>From rows in any order, each with a text for each column; an empty text is no value.</summary>
+    public static EventLog Create(IEnumerable<string> columns, IEnumerable<(string Case, double Time, string[] Cells)> rows) =>
+        new(Core.EventLogModule.create(columns.ToFSharp(), rows.Select(row => Tuple.Create(row.Case.NotNull(), row.Time, row.Cells.ToFSharp()))).OrThrow());
+
+    /// <summary>A chain, by merging states or by plain fitting.</summary>
+    public Learned<MarkovModel> LearnChain(ChainOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Learned.OfChain(Core.ChainLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), Inner).OrThrow(cancellationToken));
+
+    /// <summary>A chain whose states were seen only at visits.</summary>
+    public Learned<MarkovModel> LearnPanel(PanelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        options ??= new();
+        var request = new Core.PanelRequest(options.Moves.ToTuples(), options.Exact.ToFSharp(), options.Down.ToFSharp());
+        return Learned.OfChain(Core.Panel.learn(Interop.Control(null, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
+    }
+
+    /// <summary>A CTBN: its arcs, which may form cycles, and its rates.</summary>
+    public Learned<Ctbn> LearnCtbn(CtbnOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        options ??= new();
+        var found = Core.CtbnLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
+        return Learned.Of(found, new Ctbn(found.Model));
+    }
+}
