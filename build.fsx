@@ -159,12 +159,24 @@ let csharpFormat (flags: string list) : unit =
     for project in files [ "src"; "tests"; "docs" ] [ "*.csproj" ] do
         quiet ([ "format"; project; "--no-restore" ] @ flags)
 
+/// Works on two items at a time.
+let inPairs (work: 'T -> 'U) (items: 'T list) : 'U list =
+    Async.Parallel([ for item in items -> async { return work item } ], 2)
+    |> Async.RunSynchronously
+    |> List.ofArray
+
 let lint () : unit =
     build solution
     shown ("fantomas" :: "check" :: fsharpSources)
 
-    for target in files [ "src"; "tests" ] [ "*.fsproj" ] @ path "build.fsx" :: files [ "docs" ] [ "*.fsx" ] do
-        quiet [ "dotnet-fsharplint"; "lint"; "--lint-config"; path ".config/fsharplint.json"; target ]
+    let failures =
+        files [ "src"; "tests" ] [ "*.fsproj" ] @ path "build.fsx" :: files [ "docs" ] [ "*.fsx" ]
+        |> inPairs (fun target ->
+            captured [ "dotnet-fsharplint"; "lint"; "--lint-config"; path ".config/fsharplint.json"; target ])
+        |> List.filter (fun (status, _) -> status <> 0)
+
+    failures |> List.iter (snd >> printfn "%s")
+    if not failures.IsEmpty then exit 1
 
     csharpFormat [ "--verify-no-changes" ]
 

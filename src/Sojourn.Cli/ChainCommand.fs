@@ -8,12 +8,18 @@ open Sojourn.Formats
 [<RequireQualifiedAccess>]
 type Argument =
     | [<MainCommand>] Word of ``action files``: string
+    | Columns of ``case=a,time=b``: string
+    | [<Unique>] Unit of name: string
+    | Down of what: string
     | Json
 
     interface IArgParserTemplate with
         member this.Usage =
             match this with
             | Word _ -> "minimise MODEL OUT, equivalent MODEL OTHER, or likelihood MODEL LOG"
+            | Columns _
+            | Unit _
+            | Down _ -> "likelihood: as in 'sojourn learn'"
             | Json -> "print as JSON"
 
 let examples: string list =
@@ -21,7 +27,11 @@ let examples: string list =
       "sojourn chain equivalent plant.sm smaller.json"
       "sojourn chain likelihood plant.sm events.csv" ]
 
-let private act (words: string list) (control: Control) : Result<Printed, SojournError> =
+let private act
+    (read: LogOptions, request: ChainRequest)
+    (words: string list)
+    (control: Control)
+    : Result<Printed, SojournError> =
     match words with
     | [ "minimise" | "minimize"; model; out ] ->
         Disk.refuseToReplace [ model ] out
@@ -40,9 +50,8 @@ let private act (words: string list) (control: Control) : Result<Printed, Sojour
             { Printed.sentence (if same then "They are equivalent." else "They are not equivalent.") with
                 Write = fun json -> json.WriteBoolean("equivalent", same) })
     | [ "likelihood"; model; log ] ->
-        LogFile.loadEvents LogFile.defaults log
-        |> Result.bind (fun own ->
-            LabelledChain.logLikelihood control ChainLearning.defaults own (Flags.markovModel model))
+        LogFile.loadEvents read log
+        |> Result.bind (fun own -> LabelledChain.logLikelihood control request own (Flags.markovModel model))
         |> Result.map LearnedOutput.likelihood
     | _ ->
         Refuse.because (
@@ -57,7 +66,20 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         arguments
         |> List.choose (function
             | Argument.Word text -> Some(Flags.modelPath<Argument> "" text)
-            | Argument.Json -> None)
+            | _ -> None)
 
-    let printed = Terminal.watch terminal None (act words) |> Refuse.onError
+    let apply (read: LogOptions, request: ChainRequest) (argument: Argument) =
+        match argument with
+        | Argument.Columns text -> { read with Columns = read.Columns @ Flags.pairs "--columns" "=" text }, request
+        | Argument.Unit name -> { read with Unit = Some name }, request
+        | Argument.Down text -> read, { request with Down = request.Down @ Flags.items text }
+        | _ -> read, request
+
+    if List.tryHead words <> Some "likelihood" then
+        Flags.requireOnly "this action" [ "--word"; "--json" ] arguments
+
+    let printed =
+        Terminal.watch terminal None (act (List.fold apply (LogFile.defaults, ChainLearning.defaults) arguments) words)
+        |> Refuse.onError
+
     Terminal.print terminal printed.Warnings (Printed.render (arguments |> List.exists _.IsJson) [] printed)

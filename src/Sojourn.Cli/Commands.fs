@@ -51,7 +51,8 @@ let private commands: Command list =
       command ("sweep", "The measures over a grid of parameter values or times.") SweepCommand.examples SweepCommand.run
       command ("simulate", "Sample paths of a model, as a log.") Simulate.examples Simulate.run
       command ("query", "The distribution of a variable, given evidence.") QueryCommand.examples QueryCommand.run
-      command ("learn", "A chain or a CTBN from a log, with the uncertainty of its rates.") Learn.examples Learn.run
+      command ("learn", "A chain, a CTBN, a Bayesian network or a metamodel from data.") LearnFlags.examples Learn.run
+      command ("validate", "A metamodel against runs of its simulation.") Validate.examples Validate.run
       command ("chain", "Minimise a chain, compare two, or score one on a log.") ChainCommand.examples ChainCommand.run
       command ("convert", "A model in another format.") Convert.examples Convert.run
       command ("ctbn", "Reshape a CTBN, isolate its nodes, or change its rates.") CtbnCommand.examples CtbnCommand.run ]

@@ -61,7 +61,7 @@ type Argument =
         member this.Usage =
             match this with
             | Model _ ->
-                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism), a CTBN (.json) or a fault tree (.dft)"
+                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism), a CTBN or a metamodel (.json), a fault tree (.dft) or a Bayesian network (.bif, .xdsl)"
             | Vary _ -> "sweep: an axis; also NAME=a,b,c, or LOW:HIGH:COUNT:log (repeatable)"
             | Query _ -> "Markov: a PRISM-style property, in place of the default measures (repeatable)"
             | Properties _ -> "Markov: a file of properties"
@@ -80,8 +80,8 @@ type Argument =
             | Sobol -> "add Sobol's indices: which parameter to measure next"
             | Require _ -> "add the probability of missing a target, such as 'availability>=0.999' (repeatable)"
             | DrawsCsv _ -> "also write every draw to this file"
-            | Target _ -> "query: X or X@TIME, whose distribution to find (repeatable)"
-            | Given _ -> "query: Y=V, Y@TIME=V or Y@FROM:UNTIL=V (repeatable)"
+            | Target _ -> "query: X or X@TIME, whose distribution to find; Bayesian networks: also X,Y (repeatable)"
+            | Given _ -> "query: Y=V, Y@TIME=V or Y@FROM:UNTIL=V; Bayesian networks: also an expression (repeatable)"
             | AllRates -> "CTBNs: make a parameter of every rate that is a plain number"
             | Isolate _ -> "isolation: nodes to solve as one subnetwork (repeatable)"
             | CheckBias -> "isolation: measure its bias by sampling"
@@ -91,7 +91,8 @@ type Argument =
             | NodeReliability _ -> "for nodes that give none (default: they never fail)"
             | Nodes _ -> "a table of nodes and their reliabilities"
             | Undirected -> "read each arc of a directed graph as a two-way link"
-            | Set _ -> "values of parameters and open constants"
+            | Set _ ->
+                "values of parameters and open constants; metamodels: u.2=0.7 is the probability that the input u is 2"
             | Measure _ -> "only this measure (repeatable)"
             | Time _ -> "add the measures at this time; networks: the time for failure and repair rates"
             | Trend _ -> "how fast some reliabilities change; adds the network's own rate of change"

@@ -27,10 +27,14 @@ module ModelFile =
             | Model.Markov own -> Model.Markov { own with Warnings = source.Warnings }
             | Model.Ctbn own -> Model.Ctbn { own with Warnings = source.Warnings @ own.Warnings }
             | Model.FaultTree own -> Model.FaultTree { own with Warnings = source.Warnings @ own.Warnings }
+            | Model.Bayes own -> Model.Bayes { own with Warnings = source.Warnings }
+            | Model.Metamodel _
             | Model.Network _ -> model
 
         match Disk.extension source.File with
         | ".json" -> other (NativeModel.read source)
+        | ".bif" -> other (Model.Bayes(Bif.read source))
+        | ".xdsl" -> other (Model.Bayes(Xdsl.read source))
         | ".dft" -> other (Model.FaultTree(Galileo.read source))
         | ".sm"
         | ".prism" -> other (Model.Markov(Modules.Prism.parse source.File source.Text))
@@ -43,7 +47,7 @@ module ModelFile =
         | ".graphml" -> network GraphMl.read
         | other ->
             let remedy =
-                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, a CTBN as .json, or a fault tree as .dft"
+                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, a CTBN as .json, a fault tree as .dft, or a Bayesian network as .bif or .xdsl"
 
             Refuse.inFile
                 source.File
@@ -57,18 +61,24 @@ module ModelFile =
     let load (options: ReadOptions) (path: string) : Result<Model, SojournError> =
         Refuse.catch (fun () -> ofSource options (Disk.read path))
 
-    /// Writes a model in the format that the extension names, through a temporary name: a chain or a CTBN as .json.
+    /// Writes a model in the format that the extension names, through a temporary name: a chain, a CTBN or a metamodel
+    /// as .json, and a Bayesian network or a metamodel's as .bif or .xdsl.
     let save (path: string) (model: Model) : Result<unit, SojournError> =
         Refuse.catch (fun () ->
             match model, Disk.extension path with
             | Model.Markov { Source = Some chain }, ".json" -> Disk.write path (ChainFile.toJson chain)
             | Model.Ctbn ctbn, ".json" -> Disk.write path (CtbnFile.toJson ctbn)
+            | Model.Metamodel metamodel, ".json" -> Disk.write path (MetamodelFile.toJson metamodel)
+            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".bif" ->
+                Disk.write path (Bif.write network)
+            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".xdsl" ->
+                Disk.write path (Xdsl.write network)
             | _, other ->
                 Refuse.inFile
                     path
                     (Fault.Unsupported(
                         $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
-                        "Write a chain, a CTBN or a fault tree as .json"
+                        "Write a chain, a CTBN, a fault tree or a metamodel as .json, and a Bayesian network as .bif or .xdsl"
                     )))
 
     /// Reads a PRISM properties file, for `Request.Queries`.

@@ -200,5 +200,12 @@ public sealed record Bias(string Measure, Estimate Sampled, Estimate Difference)
 /// <param name="Evidence">The probability of the evidence.</param>
 public sealed record Posterior(string Target, IReadOnlyDictionary<string, MeasureResult> States, MeasureResult Evidence)
 {
-    internal static Posterior From(Core.Posterior own) => new(own.Target, own.States.ToDictionary(result => new MeasureResult(result)), new(own.Evidence));
+    /// <summary>In a Bayesian network or a metamodel, the expected value, if the states are numbers or bins.</summary>
+    public double? Mean { get; init; }
+
+    /// <summary>In a metamodel, about how many runs meet the evidence.</summary>
+    public double? Runs { get; init; }
+
+    internal static Posterior From(Core.Posterior own) =>
+        new(own.Target, own.States.ToDictionary(result => new MeasureResult(result)), new(own.Evidence)) { Mean = own.Mean.ToNullable(), Runs = own.Runs.ToNullable() };
 }

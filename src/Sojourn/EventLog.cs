@@ -45,6 +45,9 @@ public sealed class EventLog
     public static EventLog Create(IEnumerable<string> columns, IEnumerable<(string Case, double Time, string[] Cells)> rows) =>
         new(Core.EventLogModule.create(columns.ToFSharp(), rows.Select(row => Tuple.Create(row.Case.NotNull(), row.Time, row.Cells.ToFSharp()))).OrThrow());
 
+    /// <summary>The log's time at a moment; null unless it was read from timestamps.</summary>
+    public double? TimeAt(DateTimeOffset moment) => Core.EventLogModule.timeAt(moment, Inner).ToNullable();
+
     /// <summary>A chain, by merging states or by plain fitting.</summary>
     public Learned<MarkovModel> LearnChain(ChainOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
         Learned.OfChain(Core.ChainLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), Inner).OrThrow(cancellationToken));
@@ -63,5 +66,20 @@ public sealed class EventLog
         options ??= new();
         var found = Core.CtbnLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
         return Learned.Of(found, new Ctbn(found.Model));
+    }
+
+    /// <summary>A metamodel of the simulation that gave these runs, validated and repaired.</summary>
+    public LearnedMetamodel LearnMetamodel(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        options ??= new();
+        var found = Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
+        return new(new(found.Metamodel), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]);
+    }
+
+    /// <summary>The runs as a metamodel with these options sees them: classified, cut into bins and held to the horizon.</summary>
+    public RunSet ToRuns(MetamodelOptions? options = null, CancellationToken cancellationToken = default)
+    {
+        var request = (options ?? new()).ToCore();
+        return new(Core.RunSetModule.create(Interop.Control(null, null, cancellationToken), request.Variables, request.Inputs, request.Ended, Inner).OrThrow(cancellationToken));
     }
 }

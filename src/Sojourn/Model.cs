@@ -5,7 +5,7 @@ public abstract class Model
 {
     private protected Model(Core.Model inner) => Inner = inner;
 
-    /// <summary>"network", "chain", "petri", "prism", "ctbn" or "fault-tree".</summary>
+    /// <summary>"network", "chain", "petri", "prism", "ctbn", "fault-tree", "bayes" or "metamodel".</summary>
     public string Kind => Inner.Kind;
 
     private protected Core.Model Inner { get; }
@@ -82,6 +82,8 @@ public abstract class Model
         Core.Model.Network network => new Network(network.Item),
         Core.Model.Ctbn ctbn => new Ctbn(ctbn.Item),
         Core.Model.FaultTree tree => new FaultTree(tree.Item),
+        Core.Model.Bayes network => new BayesNetwork(network.Item),
+        Core.Model.Metamodel metamodel => new Metamodel(metamodel.Item),
         _ => new MarkovModel(((Core.Model.Markov)model).Item),
     };
 }

@@ -17,7 +17,9 @@ let private benchmarks =
       "tree-speed", TreeSpeed.speed
       "tree-experiment", TreeSpeed.experiment
       "uncertainty", UncertaintySpeed.run
-      "learning", LearningSpeed.run ]
+      "learning", LearningSpeed.run
+      "bayes", MetamodelSpeed.structure
+      "metamodel", MetamodelSpeed.run ]
 
 [<EntryPoint>]
 let main words =

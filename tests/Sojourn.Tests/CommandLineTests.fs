@@ -105,7 +105,8 @@ let private calls =
     [ test "help has examples, and the flags are well formed" {
           ArgumentParser<Question.Argument>.CheckStructure()
           ArgumentParser<CtbnCommand.Argument>.CheckStructure()
-          ArgumentParser<Learn.Argument>.CheckStructure()
+          ArgumentParser<LearnFlags.Argument>.CheckStructure()
+          ArgumentParser<Validate.Argument>.CheckStructure()
           ArgumentParser<ChainCommand.Argument>.CheckStructure()
           ArgumentParser<Convert.Argument>.CheckStructure()
           ArgumentParser<Simulate.Argument>.CheckStructure()

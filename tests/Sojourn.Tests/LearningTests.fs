@@ -85,6 +85,49 @@ let private chains =
           close 1e-12 (2.0 / 37.0) (rates (learn request "case,time,event\na,3,fail\nb,4,fail\n")).Head
       }
 
+      test "a repaired unit that has not yet failed again is not taken to be immortal" {
+          let request =
+              { ChainLearning.defaults with
+                  Down = [ "fail" ]
+                  Start = Some 0.0
+                  Horizon = Some 10.0
+                  Cases = Some 100 }
+
+          List.iter2
+              (close 1e-12)
+              [ 2.0 / 998.0; 1.0 ]
+              (rates (learn request "case,time,event\na,3,fail\na,4,fix\nb,4,fail\nb,5,fix\n"))
+      }
+
+      test "changes within one tick count, and add no time" {
+          let changes = [ 0.0, "up"; 4.0, "down"; 4.0, "up"; 8.0, "down"; 9.0, "up" ]
+
+          let log columns lead =
+              EventLog.create columns [ for time, state in changes -> "a", time, lead @ [ state ] ] |> get
+
+          List.iter2
+              (close 1e-12)
+              [ 0.25; 2.0 ]
+              (rates (ChainLearning.learn control ChainLearning.defaults (log [ "state" ] []) |> get))
+
+          List.iter2
+              (close 1e-12)
+              [ 0.25; 2.0 ]
+              (rates (CtbnLearning.learn control CtbnLearning.defaults (log [ "variable"; "value" ] [ "x" ]) |> get))
+      }
+
+      test "the period may be given as dates" {
+          let outcome =
+              inFolder (fun path ->
+                  analyzeWith
+                      "learn chain"
+                      "a.csv"
+                      "case,date,event\na,2024-01-11,fail\n"
+                      $"""--down fail --unit days --start 2024-01-01 --horizon 2024-01-21 --cases 2 --json --out {path "m.json"}""")
+
+          mentions [ "\"time\": 30" ] outcome.Out
+      }
+
       test "one event may lead to two labels" {
           let found =
               learn ChainLearning.defaults "case,time,event,state\na,0,,up\na,1,hit,down\nb,0,,up\nb,3,hit,worn\n"

@@ -53,6 +53,10 @@ let sojourn (words: string list) =
 let analyzeWith (command: string) (name: string) (text: string) (flags: string) =
     inFolder (fun path ->
         File.WriteAllText(path name, text)
-        sojourn (command :: path name :: List.ofArray (flags.Split(' ', StringSplitOptions.RemoveEmptyEntries))))
+
+        sojourn (
+            List.ofArray (command.Split ' ')
+            @ path name :: List.ofArray (flags.Split(' ', StringSplitOptions.RemoveEmptyEntries))
+        ))
 
 let analyzeText name text flags = analyzeWith "analyze" name text flags

@@ -5,3 +5,4 @@ Examples.Ctbns.Run();
 Examples.FaultTrees.Run();
 Examples.Uncertainties.Run();
 Examples.Logs.Run();
+Examples.Metamodels.Run();

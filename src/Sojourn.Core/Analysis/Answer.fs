@@ -30,6 +30,10 @@ type Posterior =
         States: (string * MeasureResult) list
         /// The probability of the evidence.
         Evidence: MeasureResult
+        /// In a Bayesian network or a metamodel, the expected value, if the states are numbers or bins.
+        Mean: float option
+        /// In a metamodel, about how many runs meet the evidence.
+        Runs: float option
     }
 
 /// Everything that an analysis found.

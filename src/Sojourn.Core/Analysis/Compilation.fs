@@ -7,6 +7,7 @@ type internal Compilation =
     | CompiledMarkov of MarkovCompilation.Compiled
     | CompiledCtbn of CtbnAnalysis.Compiled
     | CompiledTree of TreeAnalysis.Compiled
+    | CompiledBayes of BayesAnalysis.Compiled
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Compilation =
@@ -19,6 +20,14 @@ module internal Compilation =
         | Model.Markov markov -> CompiledMarkov(MarkovCompilation.compile control request markov)
         | Model.Ctbn ctbn -> CompiledCtbn(CtbnAnalysis.compile control request ctbn)
         | Model.FaultTree tree -> CompiledTree(TreeAnalysis.compile control request tree)
+        | Model.Bayes network ->
+            CompiledBayes
+                { Request = request
+                  Network = network
+                  Scene = Bayes.Scene.ofNetwork network
+                  Metamodel = None }
+        | Model.Metamodel own ->
+            CompiledBayes { Request = request; Network = own.Unrolled; Scene = own.Scene; Metamodel = Some own }
 
     let requestOf (compiled: Compilation) : Request =
         match compiled with
@@ -26,6 +35,7 @@ module internal Compilation =
         | CompiledMarkov markov -> markov.Request
         | CompiledCtbn ctbn -> ctbn.Request
         | CompiledTree tree -> tree.Request
+        | CompiledBayes network -> network.Request
 
     /// For a request that differs only in its parameters' values, its time and its seed.
     let refresh (control: Control) (request: Request) (compiled: Compilation) : Compilation =
@@ -36,6 +46,7 @@ module internal Compilation =
         | CompiledMarkov markov -> CompiledMarkov(MarkovCompilation.refresh control request markov)
         | CompiledCtbn ctbn -> CompiledCtbn(CtbnAnalysis.refresh control request ctbn)
         | CompiledTree tree -> CompiledTree(TreeAnalysis.refresh control request tree)
+        | CompiledBayes network -> CompiledBayes { network with Request = request }
 
     let answer (control: Control) (compiled: Compilation) : Answer =
         let found =
@@ -44,6 +55,7 @@ module internal Compilation =
             | CompiledMarkov markov -> MarkovAnalysis.solve control markov
             | CompiledCtbn ctbn -> CtbnAnalysis.solve control ctbn
             | CompiledTree tree -> TreeAnalysis.solve control tree
+            | CompiledBayes network -> BayesAnalysis.solve control network
 
         { found with
             Derived =

@@ -9,6 +9,8 @@ type Model =
     | Markov of MarkovModel
     | Ctbn of Ctbn
     | FaultTree of FaultTree
+    | Bayes of BayesNetwork
+    | Metamodel of Metamodel
 
     /// "network", "chain", "petri", "prism", "ctbn" or "fault-tree".
     member this.Kind: string =
@@ -17,6 +19,8 @@ type Model =
         | Markov markov -> markov.Kind
         | Ctbn _ -> "ctbn"
         | FaultTree _ -> "fault-tree"
+        | Bayes _ -> "bayes"
+        | Metamodel _ -> "metamodel"
 
     /// What its reader had to assume, and what looks like a slip. Every answer repeats these.
     member this.Warnings: string list =
@@ -25,6 +29,8 @@ type Model =
         | Markov markov -> markov.Warnings
         | Ctbn ctbn -> ctbn.Warnings
         | FaultTree tree -> tree.Warnings
+        | Bayes network -> network.Warnings
+        | Metamodel metamodel -> metamodel.Warnings
 
 /// What to compute, and how. Start from `Request.defaults` and change fields with `with`, as fields will be added.
 type Request =
@@ -183,6 +189,23 @@ module Request =
                 @ ofCtbns
             | Model.Markov _ -> "a Markov model", methods [] :: ofNetworks @ ofCtbns
             | Model.Ctbn _ -> "a CTBN", methods [ Method.Isolation; Method.Sampling ] :: ofNetworks
+            | Model.Bayes _
+            | Model.Metamodel _ ->
+                if request.Targets.IsEmpty then
+                    Refuse.because (
+                        Fault.Unsupported(
+                            "a Bayesian network has no measures, only distributions",
+                            "Ask for one with 'sojourn query --target'"
+                        )
+                    )
+
+                "a Bayesian network",
+                [ methods [ Method.Sampling ]
+                  "--set", model.IsBayes && not request.Parameters.IsEmpty
+                  "--uncertainty", request.Uncertainty.IsSome
+                  "--derive", not request.Derived.IsEmpty ]
+                @ ofNetworks
+                @ List.filter (fun (flag, _) -> flag <> "a target") ofCtbns
             | Model.FaultTree _ ->
                 "a fault tree",
                 methods [ Method.Isolation; Method.Sampling ]

@@ -161,6 +161,14 @@ module Simulation =
                 | Model.Markov markov -> ofMarkov control request markov
                 | Model.Ctbn ctbn -> ofCtbn control request ctbn
                 | Model.FaultTree tree -> ofMarkov control request (FaultTrees.Flat.model tree)
+                | Model.Bayes _
+                | Model.Metamodel _ ->
+                    Refuse.because (
+                        Fault.Unsupported(
+                            "a Bayesian network has no paths in time to simulate",
+                            "Ask it with 'sojourn query'"
+                        )
+                    )
                 | Model.Network _ ->
                     Refuse.because (
                         Fault.Unsupported(

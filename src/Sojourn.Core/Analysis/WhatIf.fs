@@ -48,4 +48,6 @@ let posteriors (targets: string list) (states: string -> string seq) (answer: An
             [ for target in List.distinct targets ->
                   { Target = target.Trim()
                     States = [ for state in states target -> state, answer[measureName target state] ]
-                    Evidence = answer[Evidence] } ] }
+                    Evidence = answer[Evidence]
+                    Mean = None
+                    Runs = None } ] }

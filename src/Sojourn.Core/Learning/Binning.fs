@@ -38,30 +38,39 @@ module internal Cuts =
         let x, w = gathered values weights
         let n, centre = x.Length, x[x.Length / 2]
 
-        let running (power: int) =
-            Array.map2 (fun value weight -> weight * pown (value - centre) power) x w |> Array.scan (+) 0.0
+        let mass, sums = Array.zeroCreate<float>(n + 1), Array.zeroCreate<float>(n + 1)
+        let squares = Array.zeroCreate<float>(n + 1)
 
-        let mass, sums, squares = running 0, running 1, running 2
+        for i in 0 .. n - 1 do
+            mass[i + 1] <- mass[i] + w[i]
+            sums[i + 1] <- sums[i] + w[i] * (x[i] - centre)
+            squares[i + 1] <- squares[i] + w[i] * (x[i] - centre) * (x[i] - centre)
 
         // A bin's sum of squares is its share of `squares`, less this.
         let inline gain (first: int) (stop: int) =
             let sum, weight = sums[stop] - sums[first], mass[stop] - mass[first]
             if weight > 0.0 then sum * sum / weight else 0.0
 
-        let longer (before: float[], _: int[]) (bins: int) =
+        let longer (before: float[], fewer: int[]) (bins: int) =
             let best, starts = Array.create (n + 1) -infinity, Array.zeroCreate<int>(n + 1)
 
             let rec solve (low: int) (high: int) (earliest: int) (latest: int) =
                 if low <= high then
                     let stop = (low + high) / 2
 
-                    for first in earliest .. Math.Min(latest, stop - 1) do
+                    let mutable most = -infinity
+                    let mutable chosen = earliest
+
+                    // Nor does it move left as a bin is added.
+                    for first in Math.Min(Math.Max(earliest, fewer[stop]), latest) .. Math.Min(latest, stop - 1) do
                         let own = before[first] + gain first stop
 
-                        if own > best[stop] then
-                            best[stop] <- own
-                            starts[stop] <- first
+                        if own > most then
+                            most <- own
+                            chosen <- first
 
+                    best[stop] <- most
+                    starts[stop] <- chosen
                     solve low (stop - 1) earliest starts[stop]
                     solve (stop + 1) high starts[stop] latest
 

@@ -50,26 +50,37 @@ module ChainLearning =
             counts
             |> Array.map (fun own -> [| for KeyValue(symbol, count) in own -> symbol, stateOf[symbol], count |]) }
 
-    /// States may merge only if this is the same for the symbols that enter them: their label, and whether nothing ever follows.
+    /// States may merge only if this is the same for the symbols that enter them: their label, and whether every trace stops there at once.
     let private kinds (traces: Traces) : int[] =
-        let ends, isFollowed = Array.zeroCreate<int> traces.Symbols.Length, Array.zeroCreate<bool> traces.Symbols.Length
+        let goesOn = Array.zeroCreate<bool> traces.Symbols.Length
+
+        let step (last: int) (symbol: int) (_: float) =
+            goesOn[last] <- true
+            symbol
 
         for case in 0 .. Traces.cases traces - 1 do
-            Traces.follow
-                traces
-                case
-                id
-                (fun last symbol _ ->
-                    isFollowed[last] <- true
-                    symbol)
-                (fun last _ -> ends[last] <- ends[last] + 1)
+            Traces.follow traces case id step (fun last wait -> goesOn[last] <- goesOn[last] || wait > 0.0)
 
-        let keys =
-            traces.Symbols
-            |> Array.mapi (fun symbol own -> own.Label, not isFollowed[symbol] && ends[symbol] > 0)
-
+        let keys = traces.Symbols |> Array.mapi (fun symbol own -> own.Label, goesOn[symbol])
         let places = Array.distinct keys |> Seq.mapi (fun place key -> key, place) |> dict
         keys |> Array.map (fun key -> places[key])
+
+    /// The tests take a gap of zero as a short wait. But a coarse clock rounds other gaps up, so the rates are right without those waits.
+    let private withoutTies (traces: Traces) (counted: Counted) : Counted =
+        let times, targets =
+            Array.copy counted.Times,
+            counted.Edges |> Array.map (fun edges -> dict [ for symbol, target, _ in edges -> symbol, target ])
+
+        let step (state: int) (symbol: int) (wait: float) =
+            if wait = traces.Tie then
+                times[state] <- max traces.Tie (times[state] - wait)
+
+            targets[state][symbol]
+
+        for case in 0 .. (if traces.Ties > 0.0 then Traces.cases traces - 1 else -1) do
+            Traces.follow traces case (fun symbol -> targets[0][symbol]) step (fun _ _ -> ())
+
+        { counted with Times = times }
 
     /// The states whose rate of leaving, after the median wait, is clearly more than half as much again as before it, or the
     /// reverse. Unfinished waits count too.
@@ -173,7 +184,12 @@ module ChainLearning =
         let total = String.concat "+" [ for own, _ in weights -> Expression.quote own.Parameter ]
 
         let isDown (state: int) =
-            List.contains (labelOf state) ("down" :: traces.Request.Down) || (labelOf state).EndsWith " down"
+            List.contains (labelOf state) ("down" :: traces.Request.Down)
+            || ((labelOf state).EndsWith " down"
+                && not (
+                    EventLog.column "state" traces.Log
+                    |> Option.exists (fun own -> Array.contains (labelOf state) own.Texts)
+                ))
 
         let definition =
             { Chain.empty with
@@ -221,7 +237,11 @@ module ChainLearning =
 
     let private caveats (traces: Traces) (names: string[]) (counted: Counted) : string list =
         let request, log = traces.Request, traces.Log
-        let odd = notExponential traces counted
+        let odd, states = notExponential traces counted, EventLog.column "state" log
+
+        let ending =
+            [ for own in traces.Symbols do
+                  if own.Label = "up" && own.Event <> "" then own.Event ]
 
         let hasNoStart =
             request.Start.IsNone
@@ -231,13 +251,23 @@ module ChainLearning =
         let hasNoEnd =
             request.Horizon.IsNone && log.Starts[1..] |> Array.forall (fun stop -> traces.Codes[stop - 1] >= 0)
 
-        [ if not odd.IsEmpty then
+        [ for own in log.Columns do
+              yield! Learned.strays $"the {own.Name}s" own.Texts
+          if not odd.IsEmpty then
               let describe (state: int, ratio: float) =
-                  $"{names[state]} ({Numeral.rounded 2 ratio})"
+                  $"{names[state]} ({Numeral.rounded 2 (min 999.0 ratio)})"
 
               $"The waits do not look exponential in {Names.some (List.map describe odd)}; the figure is the rate of leaving after the median wait over that before it. Mean times still hold, but measures at a time and the intervals do not."
           if traces.Ties > 0.05 then
-              $"{Numeral.rounded 2 (100.0 * traces.Ties)}%% of the gaps are zero. Each is taken as a wait of {Numeral.rounded 2 traces.Tie}, a third of the clock's resolution, and the events keep their order in the log."
+              $"{Numeral.rounded 2 (100.0 * traces.Ties)}%% of the gaps are zero. The tests take each as a wait of {Numeral.rounded 2 traces.Tie}, a third of the clock's resolution, and the events keep their order in the log. Rates faster than that are rough."
+          if
+              states.IsSome
+              && request.Start.IsSome
+              && not (log.Starts[.. log.Cases - 1] |> Array.exists (fun row -> log.Times[row] = request.Start.Value))
+          then
+              $"No row says which state a case starts in, so it is taken to be '{traces.Symbols[traces.Opening].Label}'. If that is wrong, give each case a row at the start."
+          if states.IsNone && ending.Length > 1 then
+              $"Each of {Names.some ending} is taken to leave the unit up. List with --down every event after which it is still down."
           if hasNoStart && hasNoEnd then
               "Each case is taken to run from its first event to its last. If all were watched over one period, give --start and --horizon, and --cases for those without events; or else the rates will be too high." ]
 
@@ -285,7 +315,7 @@ module ChainLearning =
                         + string state)
                 |> Learned.distinct
 
-            let found, stops = toModel traces names counted, float (Array.sum counted.Stops)
+            let found, stops = toModel traces names (withoutTies traces counted), float (Array.sum counted.Stops)
 
             { found with
                 Notes =

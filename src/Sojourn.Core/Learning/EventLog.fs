@@ -25,6 +25,8 @@ type EventLog =
             Columns: Column[]
             /// The unit of time, if it is known.
             Unit: string option
+            /// For timestamps, the moment that is time 0, and the seconds in a unit.
+            Origin: (DateTimeOffset * float) option
             Warnings: string list
         }
 
@@ -128,6 +130,7 @@ type internal LogWriter(names: string[]) =
             names
             |> Array.mapi (fun i name -> { Name = name; Texts = interners[i].Texts; Codes = gather codes[i] })
           Unit = unit
+          Origin = None
           Warnings = warnings }
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
@@ -163,6 +166,10 @@ module EventLog =
             else
                 [ "event"; "state" ]
         )
+
+    /// The log's time at a moment, if it was read from timestamps.
+    let timeAt (moment: DateTimeOffset) (log: EventLog) : float option =
+        log.Origin |> Option.map (fun (origin, unit) -> (moment - origin).TotalSeconds / unit)
 
     let internal column (name: string) (log: EventLog) : Column option =
         log.Columns |> Array.tryFind (fun own -> own.Name = name)

@@ -38,6 +38,16 @@ module internal Learned =
     let safe (name: string) : string =
         name |> String.map (fun mark -> if mark = '"' || System.Char.IsControl mark then '\'' else mark)
 
+    /// Warnings for texts that may be slips: one among numbers, or two that differ only in case or a full stop.
+    let strays (column: string) (texts: string[]) : string list =
+        let words = texts |> Array.filter (fun own -> (Numeral.tryParse own).IsNone)
+
+        [ if words.Length > 0 && 2 * words.Length < texts.Length then
+              $"{column} holds numbers, but also {Names.some words}, each taken as a state. Leave a missing value empty."
+          for _, alike in words |> Array.groupBy (fun own -> own.ToUpperInvariant().TrimEnd '.') do
+              if alike.Length > 1 then
+                  $"In {column}, {Names.some alike} look alike, but are taken as different." ]
+
     /// Makes names distinct, by a number on those that repeat.
     let distinct (names: string seq) : string[] =
         let used = System.Collections.Generic.HashSet<string>()
@@ -83,7 +93,10 @@ module internal Learned =
             |> List.sumBy (fun (own, _) ->
                 (if own.Count > 0.0 then own.Count * System.Math.Log own.Rate.Value else 0.0)
                 - own.Time * own.Rate.Value)
-          Notes = [ for unit in Option.toList log.Unit -> $"Times are in {unit}, and rates are per one of those." ]
+          Notes =
+            [ for unit in Option.toList log.Unit -> $"Times are in {unit}, and rates are per one of those." ]
+            @ [ for origin, _ in Option.toList log.Origin ->
+                    $"""Time 0 is the earliest row, {origin.ToString("u", System.Globalization.CultureInfo.InvariantCulture)}.""" ]
           Warnings =
             [ yield! log.Warnings
               if not thin.IsEmpty then

@@ -31,9 +31,9 @@ namespace Sojourn.Core.Learning
 open System
 open Sojourn.Core
 
-/// A variable's state in every segment.
+/// A variable's state in every segment. `Values` has each state's number, or its bin's mean; it is empty for texts.
 [<NoEquality; NoComparison>]
-type internal Track = { Name: string; States: string[]; Codes: byte[]; Cuts: float[] }
+type internal Track = { Name: string; States: string[]; Codes: byte[]; Cuts: float[]; Values: float[] }
 
 /// A log of variables as segments of time in which none changes. Case c has the segments `Starts[c]` to `Starts[c + 1] - 1`.
 [<NoEquality; NoComparison>]
@@ -58,16 +58,31 @@ module internal Trajectories =
 
     /// The rows that open each segment, where a case has one for each of its times; and the cases' first segments.
     let private segments (hasOpening: bool) (log: EventLog) (isLong: bool) : int[] * int[] =
-        let rows, starts = ResizeArray<int>(), ResizeArray [ 0 ]
+        let rows, starts, given, named =
+            ResizeArray<int>(), ResizeArray [ 0 ], Collections.Generic.HashSet<int>(), EventLog.column "variable" log
 
         for case in 0 .. log.Cases - 1 do
             let first, stop = log.Starts[case], log.Starts[case + 1]
             if hasOpening && log.Times[first] > 0.0 then rows.Add(~~~first)
 
-            // The last row at a time says what holds after it. In the long form, rows at one time are one change.
+            // In the long form, rows at one time are one change until a variable comes again.
             for row in first .. stop - 1 do
-                if row + 1 = stop || log.Times[row + 1] > log.Times[row] || (not isLong && row > first) then
+                let isWhole =
+                    log.Times[row] > log.Times[first]
+                    || (if isLong then
+                            given.Count >= named.Value.Texts.Length - 1
+                        else
+                            log.Columns |> Array.forall (fun own -> own.Codes[row] >= 0))
+
+                if isLong then given.Add named.Value.Codes[row] |> ignore
+
+                if
+                    row + 1 = stop
+                    || log.Times[row + 1] > log.Times[row]
+                    || (isWhole && (not isLong || given.Contains named.Value.Codes[row + 1]))
+                then
                     rows.Add row
+                    given.Clear()
 
             starts.Add rows.Count
 
@@ -81,10 +96,37 @@ module internal Trajectories =
         (name: string, texts: string[], source: int -> int)
         : string[] * int[] =
         let initial = request.Initial |> List.tryFind (fst >> (=) name) |> Option.map snd
+        // An output may be logged only when its case ends.
+        let single (case: int) =
+            match Seq.tryFind (fun row -> source row >= 0) (seq { log.Starts[case] .. log.Starts[case + 1] - 1 }) with
+            | Some row when log.Times[row] = log.Times[log.Starts[case + 1] - 1] -> source row
+            | _ -> -1
+
+        let lacking =
+            if initial.IsSome then
+                [||]
+            else
+                Array.init log.Cases id |> Array.filter (fun case -> single case < 0)
+
+        let isOutput = initial.IsNone && 2 * lacking.Length < log.Cases
+
+        for case in (if isOutput then Array.truncate 1 lacking else [||]) do
+            if Seq.forall (fun row -> source row < 0) (seq { log.Starts[case] .. log.Starts[case + 1] - 1 }) then
+                Refuse.because (
+                    Fault.Malformed(
+                        $"the case {log.Names[case]} lacks {name}, which the others give at their end",
+                        "Add it, or remove that case"
+                    )
+                )
+
         let all, found = Array.append texts (Option.toArray initial), Array.zeroCreate<int> rows.Length
 
         for case in 0 .. log.Cases - 1 do
-            let mutable current = if initial.IsSome then Array.IndexOf(all, initial.Value) else -1
+            let mutable current =
+                if initial.IsSome then Array.IndexOf(all, initial.Value)
+                elif isOutput then single case
+                else -1
+
             let mutable row = log.Starts[case]
 
             for segment in starts[case] .. starts[case + 1] - 1 do
@@ -104,8 +146,9 @@ module internal Trajectories =
 
         all, found
 
-    let private track
-        (request: VariableRequest)
+    /// A column of more than `most` different numbers is cut into bins. None for one of too many texts.
+    let track
+        (request: VariableRequest, most: int)
         (lengths: float[])
         (name: string)
         (texts: string[], codes: int[])
@@ -127,22 +170,17 @@ module internal Trajectories =
         if not isNumeric && (given.IsSome || (numbers.Length > 12 && 2 * numbers.Length > used.Length)) then
             let odd = used |> Array.find (fun own -> (Numeral.tryParse (texts[own].Replace(',', '.'))).IsNone)
 
-            Refuse.because (
-                Fault.BadValue(
-                    $"a value of {name}",
-                    texts[odd],
-                    "a number, or an empty cell where the last value holds"
-                )
-            )
+            Refuse.because (Fault.BadValue($"a value of {name}", texts[odd], "a number, or an empty cell"))
 
-        let made (names: string[]) (cuts: float[]) =
+        let made (names: string[]) (cuts: float[]) (values: float[]) =
             Some
                 { Name = Learned.safe name
                   States = names
-                  Codes = Array.map (Array.get states) codes
-                  Cuts = cuts }
+                  Codes = codes |> Array.map (fun code -> states[code])
+                  Cuts = cuts
+                  Values = values }
 
-        if given.IsSome || (isNumeric && (Array.distinct numbers).Length > 12) then
+        if given.IsSome || (isNumeric && (Array.distinct numbers).Length > most) then
             let cuts = given |> Option.fold (fun _ (_, own) -> Array.ofList (List.sort (List.distinct own))) [||]
 
             let cuts =
@@ -152,7 +190,19 @@ module internal Trajectories =
                     Cuts.find request.Binning request.Bins numbers (Array.map (Array.get weights) used)
 
             (used, numbers) ||> Array.iter2 (fun own number -> states[own] <- byte (Cuts.binOf cuts number))
-            made (Array.init (cuts.Length + 1) (fun bin -> $"bin{bin + 1}")) cuts
+
+            let mean (bin: int) =
+                let own = Array.zip used numbers |> Array.filter (fun (text, _) -> int states[text] = bin)
+                let mass = own |> Array.sumBy (fun (text, _) -> weights[text])
+
+                if mass > 0.0 then
+                    (own |> Array.sumBy (fun (text, number) -> weights[text] * number)) / mass
+                elif own.Length > 0 then
+                    snd own[0]
+                else
+                    cuts[max 0 (bin - 1)]
+
+            made (Array.init (cuts.Length + 1) (fun bin -> $"bin{bin + 1}")) cuts (Array.init (cuts.Length + 1) mean)
         elif used.Length > 64 && not isNumeric then
             None
         else
@@ -164,20 +214,12 @@ module internal Trajectories =
 
             let sorted = Array.sort (Array.distinct keys)
             (used, keys) ||> Array.iter2 (fun own key -> states[own] <- byte (Array.IndexOf(sorted, key)))
-            made (Learned.distinct (Seq.map snd sorted)) [||]
+            made (Learned.distinct (Seq.map snd sorted)) [||] (if isNumeric then Array.map fst sorted else [||])
 
-    let create (control: Control) (request: VariableRequest) (log: EventLog) : Trajectories =
-        let all = sources log
-        let find = Names.find "variable" None [| for name, _, _ in all -> name |]
-
-        let chosen =
-            if request.Variables.IsEmpty then
-                all |> Array.sortBy (fun (name, _, _) -> name.Length, name)
-            else
-                [| for name in List.distinct request.Variables -> all[find name] |]
-
+    /// The places of the variables that the request wants.
+    let choose (request: VariableRequest) (names: string[]) : int[] =
+        let find = Names.find "variable" None names
         List.map fst request.Initial @ List.map fst request.Cuts |> List.iter (find >> ignore)
-        EventLog.requireWithin (None, request.Horizon) log
 
         if
             request.Bins < 2
@@ -186,6 +228,43 @@ module internal Trajectories =
                |> List.exists (fun (_, own) -> own.IsEmpty || own.Length > 63 || not (List.forall Double.IsFinite own))
         then
             Refuse.because (Fault.Malformed("the number of bins is out of range", "Ask for 2 to 64"))
+
+        if request.Variables.IsEmpty then
+            Array.init names.Length id |> Array.sortBy (fun own -> names[own].Length, names[own])
+        else
+            [| for name in List.distinct request.Variables -> find name |]
+
+    /// The tracks that are of use, with notes and warnings.
+    let sift (keepsConstants: bool) (tracks: (string * Track option)[]) : Track[] * string list * string list =
+        let kept, constant =
+            tracks
+            |> Array.choose snd
+            |> Array.partition (fun own ->
+                keepsConstants || own.Codes |> Array.exists (fun code -> code <> own.Codes[0]))
+
+        let wordy =
+            [ for name, own in tracks do
+                  if own.IsNone then name ]
+
+        kept,
+        [ for own in kept |> Array.filter (fun own -> own.Cuts.Length > 0) do
+              $"""{own.Name} is cut into bin1 to bin{own.States.Length} at {String.Join(", ", Array.map (Numeral.rounded 6) own.Cuts)}."""
+          if constant.Length > 0 then
+              $"Left out, as constant: {Names.some (constant |> Array.map _.Name)}." ],
+        [ for own in kept |> Array.filter (fun own -> own.Values.Length = 0) do
+              yield! Learned.strays own.Name own.States
+          if not wordy.IsEmpty then
+              $"Left out, as they hold more than 64 different texts: {Names.some wordy}." ]
+
+    let create
+        (control: Control)
+        (most: int, keepsConstants: bool)
+        (request: VariableRequest)
+        (log: EventLog)
+        : Trajectories =
+        let all = sources log
+        let chosen = choose request [| for name, _, _ in all -> name |] |> Array.map (Array.get all)
+        EventLog.requireWithin (None, request.Horizon) log
 
         if float log.Rows * float chosen.Length > 2e9 then
             Refuse.because (
@@ -209,33 +288,16 @@ module internal Trajectories =
             chosen
             |> Array.map (fun (name, _, _ as source) ->
                 Control.check control
-                name, track request lengths name (held request log (rows, starts) source))
+                name, track (request, most) lengths name (held request log (rows, starts) source))
 
-        let kept =
-            tracks
-            |> Array.choose snd
-            |> Array.filter (fun own -> own.Codes |> Array.exists ((<>) own.Codes[0]))
-
-        let named (holds: Track option -> bool) =
-            [ for name, own in tracks do
-                  if holds own then name ]
-
-        let constant, wordy =
-            named (Option.exists (fun own -> not (Array.exists (fun other -> obj.ReferenceEquals(other, own)) kept))),
-            named Option.isNone
+        let kept, notes, warnings = sift keepsConstants tracks
 
         { Starts = starts
           Begins = begins
           Lengths = lengths
           Tracks = kept
-          Notes =
-            [ for own in kept |> Array.filter (fun own -> own.Cuts.Length > 0) do
-                  $"""{own.Name} is cut into bin1 to bin{own.States.Length} at {String.Join(", ", Array.map (Numeral.rounded 6) own.Cuts)}."""
-              if not constant.IsEmpty then
-                  $"Left out, as constant: {Names.some constant}." ]
-          Warnings =
-            [ if not wordy.IsEmpty then
-                  $"Left out, as they hold more than 64 different texts: {Names.some wordy}." ] }
+          Notes = notes
+          Warnings = warnings }
 
     /// The segments at whose end a variable changes.
     let changes (trajectories: Trajectories) (track: Track) : int[] =

@@ -150,9 +150,9 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
         else
             ofDate line (text.ToString())
 
-    /// Settles the times that were read. Timestamps become `secondsInUnit` units since the earliest. Gives whether they were timestamps,
-    /// and any warning.
-    member _.Finish(times: Pile<float>, secondsInUnit: float) : bool * string list =
+    /// Settles the times that were read. Timestamps become `secondsInUnit` units since the earliest. Gives that moment, if they were
+    /// timestamps, and any warning.
+    member _.Finish(times: Pile<float>, secondsInUnit: float) : DateTimeOffset option * string list =
         for line, text in (if hasDecimalComma then [] else Option.toList thousands) do
             refuse line text "it with a decimal point and no thousands separator, as the comma could be either"
 
@@ -174,6 +174,13 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
         for row in 0 .. shifts.Count - 1 do
             times[row] <- (times[row] - earliest) / secondsInUnit
 
-        shifts.Count > 0,
-        [ if zoned > 0 && zoned < shifts.Count then
+        (if shifts.Count > 0 then
+             Some(DateTimeOffset.MinValue.AddSeconds(max 0.0 (origin + earliest)))
+         else
+             None),
+        [ if shifts.Count > 0 && origin = 0.0 then
+              $"{file}: the times have no dates, so all are taken to be on one day."
+          if shifts.Count = 0 && (Cell.key heading).Contains "date" then
+              $"{file}: the column {heading} holds plain numbers, which are not read as dates. Write dates as 2024-12-31."
+          if zoned > 0 && zoned < shifts.Count then
               $"{file}: only some times have an offset; the others are taken as UTC." ]

@@ -146,16 +146,30 @@ module LogFile =
                 if writer.Times.Count = 0 then
                     Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
 
-                let isStamped, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
+                let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
 
                 let stated =
                     Cell.unit heading
                     |> Option.orElse (units |> List.map fst |> List.tryFind ((=) (Cell.key heading)))
 
-                writer.Finish(
-                    unit |> Option.map fst |> Option.orElse (if isStamped then Some "hours" else stated),
-                    records.Warnings @ warnings
-                )))
+                let ofHeading =
+                    stated
+                    |> Option.bind (fun own ->
+                        units |> List.map fst |> List.tryFind (fun name -> own.Length > 2 && name.StartsWith own))
+
+                if origin.IsNone && unit.IsSome && ofHeading.IsSome && ofHeading.Value <> fst unit.Value then
+                    Refuse.inFile
+                        path
+                        (Fault.Malformed(
+                            $"the column {heading} is in {ofHeading.Value}, and numbers are not converted",
+                            "Leave out --unit"
+                        ))
+
+                { writer.Finish(
+                      unit |> Option.map fst |> Option.orElse (if origin.IsSome then Some "hours" else stated),
+                      records.Warnings @ warnings
+                  ) with
+                    Origin = origin |> Option.map (fun own -> own, snd (defaultArg unit units[2])) }))
 
     /// A log with a case, a time, and an event, a state or both in each row.
     let loadEvents (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
@@ -179,3 +193,24 @@ module LogFile =
                       if name <> "" && not (List.contains place taken) then name, place ]
 
         load others options path
+
+    /// A table with a row for each observation and a column for each variable.
+    let loadObservations (path: string) : Result<Observations, SojournError> =
+        Refuse.catch (fun () ->
+            Records.read path (fun keys -> (keys |> Array.filter ((<>) "")).Length > 1) (fun records ->
+                let places =
+                    Array.init records.Header.Length id |> Array.filter (fun place -> records.Header[place] <> "")
+
+                let names = Array.map (Array.get records.Header) places
+                Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
+
+                Observations.collect names (fun interners codes ->
+                    while records.Next() do
+                        for column in 0 .. places.Length - 1 do
+                            let cell = records.Cell places[column]
+                            codes[column].Add(if cell.IsEmpty then -1 else interners[column].Number cell)
+
+                    if names.Length = 0 || codes[0].Count = 0 then
+                        Refuse.inFile path (Fault.Malformed("the table has no rows", "Give it some"))
+
+                    records.Warnings)))

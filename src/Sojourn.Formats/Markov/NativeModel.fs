@@ -70,7 +70,11 @@ let read (source: Source) : Model =
     | "chain" -> Model.Markov(Chain.build locate (chain root))
     | "petri" -> Model.Markov(PetriNet.build locate (petri root))
     | "ctbn" -> Model.Ctbn(Ctbns.Binding.build locate (CtbnFile.read root))
+    | "metamodel" -> Model.Metamodel(MetamodelFile.read root)
     | other ->
         JsonTree.refuse
-            (Fault.Unsupported($"Sojourn analyses no model of the kind '{other}'", "Use 'chain', 'petri' or 'ctbn'"))
+            (Fault.Unsupported(
+                $"Sojourn analyses no model of the kind '{other}'",
+                "Use 'chain', 'petri', 'ctbn' or 'metamodel'"
+            ))
             kind

@@ -36,6 +36,8 @@ let private result (json: Utf8JsonWriter) (answer: Answer) (result: MeasureResul
 let private posterior (json: Utf8JsonWriter) (answer: Answer) (own: Posterior) : unit =
     json.WriteString("measure", own.Target)
     json.WriteString("method", own.Evidence.Method.Name)
+    own.Mean |> Option.iter (number json "mean")
+    own.Runs |> Option.iter (number json "runs")
 
     section json "distribution" (fun () ->
         own.States |> List.iter (fun (state, found) -> number json state found.Value))

@@ -121,6 +121,23 @@ let private allocation (top: int) (allocation: Allocation) : string list =
         ranking top title [ "spend"; "unreliability after" ] row allocation.Investments
 
 /// Without the warnings. Each ranking shows its first `top` rows.
+/// A row for each target, and a column for each state that neighbouring targets share.
+let private distributions (all: Posterior list) : string list =
+    let row (own: Posterior) =
+        own.Target
+        :: [ for _, result in own.States ->
+                 if result.Estimate.IsSampled then
+                     Layout.estimate 4 result.Estimate
+                 else
+                     Numeral.rounded 8 result.Value ]
+        @ [ for mean in Option.toList own.Mean -> Numeral.rounded 5 mean ]
+
+    [ $"  Probability of the evidence: {Layout.estimate 8 all.Head.Evidence.Estimate}"
+      for heading, group in
+          all |> List.groupBy (fun own -> "" :: List.map fst own.States @ [ if own.Mean.IsSome then "mean" ]) do
+          ""
+          yield! Layout.table 1 (heading :: List.map row group) ]
+
 let render (top: int) (answer: Answer) : string =
     let sizes =
         answer.Model.Sizes
@@ -148,7 +165,10 @@ let render (top: int) (answer: Answer) : string =
               let which = if groups.Tail.IsEmpty then "" else " for " + Names.some (results |> List.map _.Measure)
               $"Method {method.Name}: {Numeral.count samples} samples{which}, seed {seed.Value}; ± is one standard error."
       ""
-      yield! Layout.table 3 (List.map (measureRow answer) answer.Results)
+      if answer.Model.Kind = "bayes" || answer.Model.Kind = "metamodel" then
+          yield! distributions answer.Posteriors
+      else
+          yield! Layout.table 3 (List.map (measureRow answer) answer.Results)
       if not answer.Biases.IsEmpty then
           ""
           "Check by sampling"

@@ -76,7 +76,9 @@ let likelihood (own: Likelihood) : Printed =
                 json.WriteNumber("impossibleCases", own.Impossible))
       Warnings =
         [ if own.Impossible > 0 then
-              $"The chain cannot produce {own.Impossible} of the cases, which are left out of the log-likelihood." ] }
+              $"The chain cannot produce {own.Impossible} of the cases, which are left out of the log-likelihood."
+          if own.Events = 0 then
+              "The log-likelihood covers no event. Check --start and --down." ] }
 
 let differences (all: Difference list) : Printed =
     let row (own: Difference) =

@@ -1,0 +1,361 @@
+/// The flags of `sojourn learn`.
+module internal Sojourn.Cli.LearnFlags
+
+open System
+open Argu
+open Sojourn.Core
+open Sojourn.Formats
+
+[<RequireQualifiedAccess>]
+type Argument =
+    | [<MainCommand>] Word of ``kind log``: string
+    | [<Unique>] Out of file: string
+    | Columns of ``case=a,time=b``: string
+    | [<Unique>] Unit of name: string
+    | [<Unique>] Dates of order: string
+    | Down of what: string
+    | [<Unique>] Start of t: string
+    | [<Unique>] Horizon of t: string
+    | [<Unique>] Cases of n: string
+    | [<Unique>] Alpha of level: string
+    | [<Unique>] Test of name: string
+    | [<Unique; CustomCommandLine("--max-states")>] MaxStates of n: string
+    | Fit
+    | [<Unique; CustomCommandLine("--held-out")>] HeldOut of log: string
+    | [<Unique>] Design of model: string
+    | Panel
+    | Allow of ``a->b,...``: string
+    | Exact of states: string
+    | Variables of ``a,b``: string
+    | Initial of ``x=0,y=ok``: string
+    | [<Unique>] Bins of n: string
+    | [<Unique>] Binning of name: string
+    | Cut of ``x=1,2``: string
+    | [<Unique; CustomCommandLine("--max-parents")>] MaxParents of n: string
+    | Require of ``a->b,...``: string
+    | Forbid of ``a->b,...``: string
+    | Add of ``node:from->to:rate``: string
+    | [<Unique>] Search of name: string
+    | [<Unique>] Prior of ``k2|bdeu|strength``: string
+    | Tier of ``a,b``: string
+    | [<Unique>] Restarts of n: string
+    | Input of ``a,b``: string
+    | Set of ``u.1=0.7``: string
+    | [<Unique>] Ended of name: string
+    | [<Unique>] Steps of n: string
+    | Instants of ``n|x=n``: string
+    | [<Unique; CustomCommandLine("--max-instants")>] MaxInstants of n: string
+    | [<Unique>] Criterion of name: string
+    | [<Unique>] Spacing of name: string
+    | [<Unique>] Gap of t: string
+    | Pin of ``t,t|x=t,t``: string
+    | [<Unique>] Penalty of error: string
+    | Common
+    | [<CustomCommandLine("--no-repair")>] NoRepair
+    | [<Unique>] Seed of s: string
+    | [<Unique>] Top of ``n|all``: string
+    | [<Unique>] Threads of n: string
+    | Json
+    | [<Unique>] Csv of file: string
+
+    interface IArgParserTemplate with
+        member this.Usage =
+            match this with
+            | Word _ ->
+                "chain, ctbn, bayes or metamodel; then a log (.csv or other delimited text, .json, .jsonl, .xes)"
+            | Out _ ->
+                "the model to write (.json; bayes: .bif or .xdsl); the posterior of rates goes beside it, as .uncertainty.json"
+            | Columns _ -> "the headings of case, time, event, state, variable and value, if they are not usual ones"
+            | Unit _ -> "of time: seconds, minutes, hours (default for timestamps), days, weeks or years"
+            | Dates _ -> "day-first or month-first, if no date in the log settles that"
+            | Down _ -> "chain: states that are down, or events that lead there; ctbn: a condition such as Tool=worn"
+            | Start _ -> "chain: the time, or date as 2024-12-31, from which every case was watched"
+            | Horizon _ -> "the time or date until which every case was watched"
+            | Cases _ -> "chain: how many were watched, with those that had no event"
+            | Alpha _ ->
+                "chain: the level of each test (default: 0.05 over the most tests there can be); bayes: of pc (default: 0.01)"
+            | Test _ -> "chain: of exit rates, f (default) or chebyshev"
+            | MaxStates _ -> "chain: the most states to keep apart (default: 400)"
+            | Fit -> "chain: the log's states are the chain's, so only fit the rates"
+            | HeldOut _ -> "chain: add the log-likelihood of another log"
+            | Design _ -> "chain: list the transitions that differ from this Markov model"
+            | Panel -> "chain: states were seen only at visits"
+            | Allow _ -> "panel: the moves that are possible (default: those seen between two visits)"
+            | Exact _ -> "panel: states, such as death, whose entry is timed exactly"
+            | Variables _ -> "not chain: the variables to use (default: all)"
+            | Initial _ -> "not chain: values at time 0, where the log leaves them out"
+            | Bins _ -> "not chain: for a column of many different numbers (default: 3; metamodel: 8)"
+            | Binning _ -> "not chain: equal-frequency (default) or k-means (default for metamodel)"
+            | Cut _ -> "not chain: cut a variable at these values (repeatable)"
+            | MaxParents _ ->
+                "of one node (default: 4 for ctbn, 8 for bayes, 5 for metamodel); with 0, only the required arcs"
+            | Require _ -> "not chain: arcs that it must have"
+            | Forbid _ -> "not chain: arcs that it must not have"
+            | Add _ -> "ctbn: a rate that the log cannot show, such as a repair (repeatable)"
+            | Search _ -> "bayes, metamodel: tabu (default for bayes), thick-thin (for metamodel) or pc"
+            | Prior _ -> "bayes, metamodel: bdeu (default), the strength of that (default: 1), or k2"
+            | Tier _ -> "bayes: variables that come after those of earlier tiers (repeatable)"
+            | Restarts _ -> "bayes: of the tabu search (default: 20)"
+            | Input _ -> "metamodel: the variables that are set before a run"
+            | Set _ -> "metamodel: probabilities of the inputs' values (default: as in the runs)"
+            | Ended _ -> "metamodel: add a variable of this name, which is 1 once a run has ended"
+            | Steps _ -> "metamodel: of the probability curves (default: 500)"
+            | Instants _ -> "metamodel: how many, for all variables or for one (default: from the sampling noise)"
+            | MaxInstants _ -> "metamodel: the most to choose (default: 100); repair may double it"
+            | Criterion _ -> "metamodel: the error that instants minimise, rmse (default) or largest"
+            | Spacing _ -> "metamodel: optimal (default), genetic or even"
+            | Gap _ -> "metamodel: the largest between instants (default: a 25th of the period)"
+            | Pin _ -> "metamodel: instants that all variables, or one, must have (repeatable)"
+            | Penalty _ -> "metamodel: of the genetic algorithm, for each instant"
+            | Common -> "metamodel: one time scale for all variables"
+            | NoRepair -> "metamodel: validate, but add no arcs or instants"
+            | Seed _ -> "bayes, metamodel: of the searches (default: 1)"
+            | Top _ -> "rows to show (default: 20)"
+            | Threads _ -> "the most threads to use (default: one a core)"
+            | Json -> "print everything as JSON"
+            | Csv _ -> "also write the rates, or a metamodel's comparisons, to this file"
+
+let examples: string list =
+    [ "sojourn learn chain events.csv --out model.json"
+      "sojourn learn chain faults.json --down fault_start --start 0 --horizon 349 --cases 400 --unit days --out model.json"
+      "sojourn learn chain visits.csv --panel --allow '1->2,2->1,2->3' --exact 3 --out model.json"
+      "sojourn learn ctbn sensors.csv --down Tool=worn --add 'Tool:worn->sharp:1' --out model.json"
+      "sojourn learn bayes patients.csv --tier Age,Sex --tier Disease --out model.xdsl"
+      "sojourn learn metamodel runs.csv --input load --out model.json" ]
+
+[<NoEquality; NoComparison>]
+type Settings =
+    { Kind: string
+      Log: string
+      Read: LogOptions
+      Chain: ChainRequest
+      Visits: PanelRequest
+      Network: CtbnRequest
+      Bayes: BayesRequest
+      Meta: MetamodelRequest
+      Chances: Map<string, float>
+      Top: int
+      Threads: int option }
+
+let private added (text: string) : string * string * string * float =
+    match text.Split(':', StringSplitOptions.TrimEntries) with
+    | [| node; move; rate |] ->
+        let from, target = (Flags.pairs "--add" "->" move).Head in node, from, target, Flags.number "--add" rate
+    | _ -> Flags.refuse "--add" "NODE:FROM->TO:RATE" text
+
+let private numbers (flag: string) (text: string) : string * float list =
+    match text.Split('=', StringSplitOptions.TrimEntries) with
+    | [| name; values |] -> name, List.map (Flags.number flag) (Flags.items values)
+    | _ -> Flags.refuse flag "NAME=a,b,c" text
+
+let private applyToGraphs (own: Settings) (argument: Argument) : Settings =
+    let instants (changed: InstantRequest) =
+        { own with Settings.Meta.Instants = changed }
+
+    let usual = own.Meta.Instants
+
+    match argument with
+    | Argument.Search text ->
+        let search =
+            Flags.choice
+                "--search"
+                [ "tabu", GraphSearch.Tabu; "thick-thin", GraphSearch.ThickThin; "pc", GraphSearch.Pc ]
+                text
+
+        { own with Settings.Bayes.Search = search; Settings.Meta.Search = search }
+    | Argument.Prior text ->
+        let prior =
+            if Char.IsLetter(text + " ", 0) then
+                Flags.choice "--prior" [ "bdeu", Prior.BDeu 1.0; "k2", Prior.K2 ] text
+            else
+                Prior.BDeu(Flags.number "--prior" text)
+
+        { own with Settings.Bayes.Prior = prior; Settings.Meta.Prior = prior }
+    | Argument.Tier text -> { own with Settings.Bayes.Tiers = own.Bayes.Tiers @ [ Flags.items text ] }
+    | Argument.Restarts text ->
+        { own with
+            Settings.Bayes.Restarts = if text = "0" then 0 else Flags.smallCount "--restarts" text }
+    | Argument.Seed text ->
+        { instants { usual with Seed = Flags.seed text } with
+            Settings.Bayes.Seed = Flags.seed text }
+    | Argument.Input text -> { own with Settings.Meta.Inputs = own.Meta.Inputs @ Flags.items text }
+    | Argument.Set text -> { own with Chances = Flags.assign "--set" text own.Chances }
+    | Argument.Ended name -> { own with Settings.Meta.Ended = Some name }
+    | Argument.Steps text -> { own with Settings.Meta.Steps = Flags.smallCount "--steps" text }
+    | Argument.Instants text when text.Contains '=' ->
+        { own with
+            Settings.Meta.Counts =
+                own.Meta.Counts
+                @ [ for name, count in Flags.pairs "--instants" "=" text -> name, Flags.smallCount "--instants" count ] }
+    | Argument.Instants text -> instants { usual with Count = Some(Flags.smallCount "--instants" text) }
+    | Argument.MaxInstants text -> instants { usual with Most = Flags.smallCount "--max-instants" text }
+    | Argument.Criterion text ->
+        instants
+            { usual with
+                Criterion = Flags.choice "--criterion" [ "rmse", Criterion.Rmse; "largest", Criterion.Largest ] text }
+    | Argument.Spacing text ->
+        instants
+            { usual with
+                Spacing =
+                    Flags.choice
+                        "--spacing"
+                        [ "optimal", Spacing.Optimal; "genetic", Spacing.Genetic; "even", Spacing.Even ]
+                        text }
+    | Argument.Gap text -> instants { usual with Gap = Some(Flags.number "--gap" text) }
+    | Argument.Penalty text -> instants { usual with Penalty = Some(Flags.number "--penalty" text) }
+    | Argument.Pin text when text.Contains '=' ->
+        { own with Settings.Meta.Pinned = own.Meta.Pinned @ [ numbers "--pin" text ] }
+    | Argument.Pin text ->
+        instants { usual with Pinned = usual.Pinned @ List.map (Flags.number "--pin") (Flags.items text) }
+    | Argument.Common -> { own with Settings.Meta.Common = true }
+    | Argument.NoRepair -> { own with Settings.Meta.Repair = false }
+    | _ -> own
+
+let private apply (own: Settings) (argument: Argument) : Settings =
+    let variables = own.Network.Variables
+
+    match argument with
+    | Argument.Word text when own.Kind = "" && not (text.StartsWith '-') -> { own with Kind = text.ToLowerInvariant() }
+    | Argument.Word text -> { own with Log = Flags.modelPath<Argument> own.Log text }
+    | Argument.Columns text -> { own with Read.Columns = own.Read.Columns @ Flags.pairs "--columns" "=" text }
+    | Argument.Unit name -> { own with Read.Unit = Some name }
+    | Argument.Dates text ->
+        { own with
+            Read.Dates =
+                Some(
+                    Flags.choice "--dates" [ "day-first", DateOrder.DayFirst; "month-first", DateOrder.MonthFirst ] text
+                ) }
+    | Argument.Down text ->
+        { own with
+            Settings.Chain.Down = own.Chain.Down @ Flags.items text
+            Visits.Down = own.Visits.Down @ Flags.items text
+            Settings.Network.Down =
+                Some(own.Network.Down |> Option.fold (fun _ earlier -> $"({earlier}) | ({text})") text) }
+    | Argument.Start text -> { own with Settings.Chain.Start = Some(Flags.number "--start" text) }
+    | Argument.Horizon text ->
+        { own with
+            Settings.Chain.Horizon = Some(Flags.number "--horizon" text)
+            Settings.Network.Variables = { variables with Horizon = Some(Flags.number "--horizon" text) } }
+    | Argument.Cases text -> { own with Settings.Chain.Cases = Some(Flags.smallCount "--cases" text) }
+    | Argument.Alpha text ->
+        { own with
+            Settings.Chain.Alpha = Some(Flags.number "--alpha" text)
+            Settings.Bayes.Alpha = Flags.number "--alpha" text }
+    | Argument.Test text ->
+        { own with
+            Settings.Chain.Test = Flags.choice "--test" [ "f", RateTest.F; "chebyshev", RateTest.Chebyshev ] text }
+    | Argument.MaxStates text -> { own with Settings.Chain.MaxStates = Flags.smallCount "--max-states" text }
+    | Argument.Fit -> { own with Settings.Chain.Fit = true }
+    | Argument.Allow text -> { own with Visits.Moves = own.Visits.Moves @ Flags.pairs "--allow" "->" text }
+    | Argument.Exact text -> { own with Visits.Exact = own.Visits.Exact @ Flags.items text }
+    | Argument.Variables text ->
+        { own with
+            Settings.Network.Variables = { variables with Variables = variables.Variables @ Flags.items text } }
+    | Argument.Initial text ->
+        { own with
+            Settings.Network.Variables =
+                { variables with Initial = variables.Initial @ Flags.pairs "--initial" "=" text } }
+    | Argument.Bins text ->
+        { own with
+            Settings.Network.Variables = { variables with Bins = Flags.smallCount "--bins" text } }
+    | Argument.Binning text ->
+        { own with
+            Settings.Network.Variables =
+                { variables with
+                    Binning =
+                        Flags.choice
+                            "--binning"
+                            [ "equal-frequency", Binning.EqualFrequency; "k-means", Binning.KMeans ]
+                            text } }
+    | Argument.Cut text ->
+        { own with
+            Settings.Network.Variables = { variables with Cuts = variables.Cuts @ [ numbers "--cut" text ] } }
+    | Argument.MaxParents text ->
+        { own with
+            Settings.Network.MaxParents = if text = "0" then 0 else Flags.smallCount "--max-parents" text }
+    | Argument.Require text ->
+        { own with
+            Settings.Network.Required = own.Network.Required @ Flags.pairs "--require" "->" text }
+    | Argument.Forbid text ->
+        { own with
+            Settings.Network.Forbidden = own.Network.Forbidden @ Flags.pairs "--forbid" "->" text }
+    | Argument.Add text -> { own with Settings.Network.Added = own.Network.Added @ [ added text ] }
+    | Argument.Top text -> { own with Top = if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text }
+    | Argument.Threads text -> { own with Threads = Some(Flags.smallCount "--threads" text) }
+    | _ -> applyToGraphs own argument
+
+let private flagsOf (kind: string) (isPanel: bool) : string list =
+    let ofLogs, ofGraphs = "columns unit dates csv ", "variables bins binning cut max-parents require forbid "
+
+    Flags.choice
+        "the kind of model"
+        [ "chain",
+          ofLogs
+          + "down design "
+          + (if isPanel then
+                 "panel allow exact"
+             else
+                 "start horizon cases alpha test max-states fit held-out")
+          "ctbn", ofLogs + ofGraphs + "down horizon initial add"
+          "bayes", ofGraphs + "search prior seed tier restarts alpha"
+          "metamodel",
+          ofLogs
+          + ofGraphs
+          + "search prior seed horizon initial input set ended steps instants max-instants criterion spacing gap pin penalty common no-repair" ]
+        kind
+    |> fun own -> [ for name in $"word out top threads json {own}".Split ' ' -> "--" + name ]
+
+/// Flags that several kinds share are gathered in the CTBN's request, which starts with the defaults of the kind that is asked for.
+let settingsOf (arguments: Argument list) : Settings =
+    let start (variables: VariableRequest, most: int) =
+        { Kind = ""
+          Log = ""
+          Read = LogFile.defaults
+          Chain = ChainLearning.defaults
+          Visits = Panel.defaults
+          Network = { CtbnLearning.defaults with Variables = variables; MaxParents = most }
+          Bayes = BayesLearning.defaults
+          Meta = MetamodelLearning.defaults
+          Chances = Map.empty
+          Top = 20
+          Threads = None }
+
+    let first = List.fold apply (start (Variables.defaults, CtbnLearning.defaults.MaxParents)) arguments
+    let isPanel = arguments |> List.exists _.IsPanel
+
+    Flags.requireOnly
+        ($"'learn {first.Kind}'" + (if isPanel then " with --panel" else ""))
+        (flagsOf first.Kind isPanel)
+        arguments
+
+    let own =
+        match first.Kind with
+        | "bayes" ->
+            List.fold apply (start (BayesLearning.defaults.Variables, BayesLearning.defaults.MaxParents)) arguments
+        | "metamodel" ->
+            List.fold
+                apply
+                (start (MetamodelLearning.defaults.Variables, MetamodelLearning.defaults.MaxParents))
+                arguments
+        | _ -> first
+
+    let shared = own.Network
+
+    { own with
+        Read =
+            (if isPanel then
+                 { own.Read with Columns = own.Read.Columns @ [ ("event", "none") ] }
+             else
+                 own.Read)
+        Bayes =
+            { own.Bayes with
+                Variables = shared.Variables
+                MaxParents = shared.MaxParents
+                Required = shared.Required
+                Forbidden = shared.Forbidden }
+        Meta =
+            { own.Meta with
+                Variables = shared.Variables
+                MaxParents = shared.MaxParents
+                Required = shared.Required
+                Forbidden = shared.Forbidden } }

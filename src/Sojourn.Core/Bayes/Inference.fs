@@ -1,0 +1,163 @@
+/// Distributions given evidence: exact where the junction tree fits, else by likelihood weighting.
+module internal Sojourn.Core.Bayes.Inference
+
+open System
+open Sojourn.Core
+
+/// `Limit` is the most entries that a junction tree may have.
+[<NoEquality; NoComparison>]
+type Means = { Control: Control; Method: Method; Limit: float; Samples: int64; Seed: Seed }
+
+/// The marginals mean nothing where the evidence is impossible.
+[<NoEquality; NoComparison>]
+type Inferred =
+    {
+        LogEvidence: float
+        Marginals: float[][]
+        /// The entries of the junction tree, or 0 if it was sampled.
+        Cost: float
+        /// If sampled: the marginals' standard errors, and the effective number of samples.
+        Noise: (float[][] * float) option
+    }
+
+/// The weights and their squares, by cell, in units of e to the `Scale`. The first table is the total.
+[<NoEquality; NoComparison>]
+type private Weights = { Scale: float; Sums: float[][]; Squares: float[][] }
+
+[<Literal>]
+let private BlockSize = 1024L
+
+let private join (a: Weights) (b: Weights) : Weights =
+    let scale = max a.Scale b.Scale
+
+    let mix (power: float) =
+        Array.map2 (Array.map2 (fun x y -> x * exp (power * (a.Scale - scale)) + y * exp (power * (b.Scale - scale))))
+
+    { Scale = scale; Sums = mix 1.0 a.Sums b.Sums; Squares = mix 2.0 a.Squares b.Squares }
+
+let samples (means: Means) : int64 =
+    (means.Samples + BlockSize - 1L) / BlockSize * BlockSize
+
+let private weigh
+    (means: Means)
+    (sizes: int[], nodes: (int * Conditional)[])
+    (known: int[], tests: Factor[])
+    (wanted: int[][])
+    : Inferred =
+    let scopes = Array.append [| [||] |] wanted
+
+    let block (number: int64) =
+        let generator, states = Generator(Seed.child number means.Seed), Array.copy known
+
+        let place (scope: int[]) =
+            scope |> Array.fold (fun all variable -> all * sizes[variable] + states[variable]) 0
+
+        let blank () =
+            scopes |> Array.map (fun scope -> Array.zeroCreate<float>(Factor.size sizes scope))
+
+        let sums, squares = blank (), blank ()
+
+        let draws =
+            Array.init (int BlockSize) (fun _ ->
+                let mutable weight = 0.0
+
+                for node, own in nodes do
+                    let first = place own.Parents * sizes[node]
+
+                    if known[node] >= 0 then
+                        weight <- weight + log own.Table[first + known[node]]
+                    else
+                        states[node] <-
+                            generator.Pick(first, first + sizes[node], 1.0, (fun entry -> own.Table[entry])) - first
+
+                weight + (tests |> Array.sumBy (fun test -> log test.Values[place test.Scope])), Array.map place scopes)
+
+        let scale = draws |> Array.fold (fun most (weight, _) -> max most weight) -1e300
+
+        for logarithm, cells in draws do
+            let weight = exp (logarithm - scale)
+
+            for table in 0 .. cells.Length - 1 do
+                sums[table][cells[table]] <- sums[table][cells[table]] + weight
+                squares[table][cells[table]] <- squares[table][cells[table]] + weight * weight
+
+        { Scale = scale; Sums = sums; Squares = squares }
+
+    let all =
+        Blocks.empty
+        |> Blocks.extend means.Control "Sampling" join (fun () -> block) (0L, samples means / BlockSize)
+        |> Blocks.total join
+
+    let total, squared = all.Sums[0][0], all.Squares[0][0]
+
+    let marginals, effective =
+        all.Sums[1..] |> Array.map (Array.map (fun sum -> sum / total)),
+        if total > 0.0 then total * total / squared else 0.0
+
+    let error (p: float) (own: float) =
+        max (1.0 / effective) (sqrt (own * (1.0 - p) ** 2.0 + max 0.0 (squared - own) * p * p) / total)
+
+    { LogEvidence = all.Scale + log (total / float (samples means))
+      Marginals = marginals
+      Cost = 0.0
+      Noise = Some(Array.map2 (Array.map2 error) marginals all.Squares[1..], effective) }
+
+/// `tests` are the evidence, as tables of 0 and 1. Only the ancestors of those and of the wanted scopes take part.
+let run (means: Means) (network: BayesNetwork) (tests: Factor[]) (wanted: int[][]) : Inferred =
+    let all = network.Conditionals
+    let sizes, known = all |> Array.map _.States.Length, Array.create all.Length -1
+
+    let matters =
+        Digraph.reach
+            all.Length
+            (fun node -> all[node].Parents)
+            (Seq.append (Seq.collect _.Scope tests) (Seq.concat wanted))
+
+    let nodes =
+        [| for node in network.Order do
+               if matters[node] then node, all[node] |]
+
+    for test in tests do
+        if test.Scope.Length = 1 && Array.sum test.Values = 1.0 then
+            known[test.Scope[0]] <- Array.IndexOf(test.Values, 1.0)
+
+    let factors =
+        Array.append
+            [| for node, own in nodes -> { Scope = Array.append own.Parents [| node |]; Values = own.Table } |]
+            tests
+        |> Array.map (Factor.slice sizes known)
+
+    let free = wanted |> Array.map (Array.filter (fun node -> known[node] < 0))
+
+    match
+        (if means.Method = Method.Sampling then
+             None
+         else
+             Junction.plan sizes (Array.append (Array.map _.Scope factors) free) means.Limit)
+    with
+    | Some plan ->
+        let total, found = Junction.solve means.Control sizes plan factors free
+
+        // The known variables of a scope are put back, each at its one state.
+        let widen (scope: int[]) (own: int[]) (values: float[]) =
+            let whole, start =
+                Array.zeroCreate<float>(Factor.size sizes scope),
+                scope |> Array.sumBy (fun node -> max 0 known[node] * Factor.stride sizes scope node)
+
+            Factor.places sizes own scope
+            |> Array.iteri (fun entry place -> whole[start + place] <- values[entry])
+
+            whole
+
+        { LogEvidence = min 0.0 total
+          Marginals = Array.map3 widen wanted free found
+          Cost = max 1.0 plan.Cost
+          Noise = None }
+    | None when means.Method = Method.Exact ->
+        Refuse.because (
+            Fault.LimitReached(
+                $"the junction tree would have more than {Numeral.count (int64 means.Limit)} entries",
+                "Raise --memory, or use --method sampling"
+            )
+        )
+    | None -> weigh means (sizes, nodes) (known, tests) wanted

@@ -1,0 +1,161 @@
+/// Reasoning between the nodes' times (Harju, section 5.2). A condition between two nodes falls on each with its weight in time, and
+/// the two answers are averaged by that weight times the chance of the conditions.
+module internal Sojourn.Core.Bayes.Interpolation
+
+open Sojourn.Core
+
+/// Distributions with their sampling errors, which are zero where inference was exact.
+[<NoEquality; NoComparison>]
+type Belief = { Chances: float[]; Errors: float[] }
+
+[<NoEquality; NoComparison>]
+type Found =
+    {
+        LogEvidence: float
+        Beliefs: Belief[]
+        Cost: float
+        /// If sampled, the effective number of samples.
+        Effective: float option
+    }
+
+let private mix (parts: (float * Belief) list) : Belief =
+    let sum (values: Belief -> float[]) =
+        parts
+        |> List.map (fun (weight, own) -> Array.map ((*) weight) (values own))
+        |> List.reduce (Array.map2 (+))
+
+    { Chances = sum _.Chances; Errors = sum _.Errors }
+
+/// The distribution over each group of slots, given the conditions. Means nothing if `LogEvidence` is minus infinity.
+let run
+    (means: Inference.Means)
+    (network: BayesNetwork, scene: Quantity[])
+    (conditions: Condition list)
+    (wanted: Slot[][])
+    : Found =
+    let sizes = network.Conditionals |> Array.map _.States.Length
+
+    let loose =
+        conditions
+        |> Seq.collect _.Slots
+        |> Seq.append (Seq.concat wanted)
+        |> Seq.distinct
+        |> Seq.filter (fun own -> (Scene.nodes scene own).Length > 1)
+        |> List.ofSeq
+
+    if loose.Length > 10 then
+        Refuse.because (
+            Fault.LimitReached(
+                $"{loose.Length} conditions and joint targets lie between the nodes' times",
+                "Give at most 10, or pin their times with --pin when learning"
+            )
+        )
+
+    let corners =
+        loose
+        |> List.fold
+            (fun all own ->
+                [ for weight, chosen in all do
+                      for node, share in Scene.nodes scene own -> weight * share, Map.add own node chosen ])
+            [ (1.0, Map.empty) ]
+
+    let solve (number: int) (weight: float, chosen: Map<Slot, int>) =
+        // Two slots may fall on one node. The places are those of the distinct nodes' entries in a table over the slots.
+        let fall (slots: Slot[]) =
+            let all =
+                slots
+                |> Array.map (fun own ->
+                    chosen.TryFind own |> Option.defaultWith (fun () -> fst (Scene.nodes scene own).Head))
+
+            let scope = Array.distinct all
+            scope, Factor.size sizes all, Factor.places sizes scope all
+
+        let tests =
+            [| for own in conditions ->
+                   let scope, _, places = fall own.Slots in
+                   { Scope = scope; Values = Array.map (Array.get own.Holds) places } |]
+
+        let targets = Array.map fall wanted
+
+        let found =
+            Inference.run
+                { means with Seed = Seed.child (int64 number) means.Seed }
+                network
+                tests
+                [| for scope, _, _ in targets -> scope |]
+
+        let belief (target: int) (_, size: int, places: int[]) =
+            let spread (values: float[]) =
+                let whole = Array.zeroCreate<float> size
+                values |> Array.iteri (fun entry value -> whole[places[entry]] <- value)
+                whole
+
+            { Chances = spread found.Marginals[target]
+              Errors = spread (found.Noise |> Option.fold (fun _ (errors, _) -> errors[target]) [||]) }
+
+        { LogEvidence = found.LogEvidence + log weight
+          Beliefs = Array.mapi belief targets
+          Cost = found.Cost
+          Effective = Option.map snd found.Noise }
+
+    let all = List.mapi solve corners
+
+    match all |> List.filter (fun own -> own.LogEvidence > -infinity) with
+    | [] -> all.Head
+    | possible ->
+        let top = possible |> List.map _.LogEvidence |> List.max
+        let total = top + log (possible |> List.sumBy (fun own -> exp (own.LogEvidence - top)))
+
+        { LogEvidence = min 0.0 total
+          Beliefs =
+            Array.init wanted.Length (fun target ->
+                mix [ for own in possible -> exp (own.LogEvidence - total), own.Beliefs[target] ])
+          Cost = possible |> List.map _.Cost |> List.max
+          Effective = possible |> List.choose _.Effective |> List.sort |> List.tryHead }
+
+/// The times at which a variable's curve has knots: its nodes, and an extra one at each condition on it.
+let knots (scene: Quantity[]) (conditions: Condition list) (quantity: int) : float[] =
+    conditions
+    |> Seq.collect _.Slots
+    |> Seq.filter (fun own -> own.Quantity = quantity && (Scene.nodes scene own).Length > 1)
+    |> Seq.choose _.Time
+    |> Seq.append scene[quantity].Times
+    |> Seq.distinct
+    |> Seq.sort
+    |> Array.ofSeq
+
+/// The same as `run`, but a slot that stands alone is read off its variable's curve, which costs no further corners.
+let along
+    (means: Inference.Means)
+    (network: BayesNetwork, scene: Quantity[])
+    (conditions: Condition list)
+    (wanted: Slot[][])
+    : Found =
+    let times = Array.init scene.Length (fun quantity -> lazy (knots scene conditions quantity))
+
+    let parts =
+        wanted
+        |> Array.map (function
+            | [| { Time = Some time } as own |] ->
+                let all = times[own.Quantity].Value
+                [ for knot, weight in Scene.between all time -> weight, [| { own with Time = Some all[knot] } |] ]
+            | slots -> [ (1.0, slots) ])
+
+    let needed = parts |> Seq.collect (Seq.map snd) |> Seq.distinct |> Array.ofSeq
+    let found = run means (network, scene) conditions needed
+    let beliefs = dict (Seq.zip needed found.Beliefs)
+
+    { found with
+        Beliefs = parts |> Array.map (fun own -> mix [ for weight, slots in own -> weight, beliefs[slots] ]) }
+
+/// For conditions on one variable at different times that share a node.
+let crowding (scene: Quantity[]) (conditions: Condition list) : string list =
+    let slots = conditions |> Seq.collect _.Slots |> Seq.distinct |> Seq.sort |> List.ofSeq
+
+    [ for a, b in List.pairwise slots do
+          if
+              Scene.nodes scene a
+              |> List.exists (fun (node, _) -> Scene.nodes scene b |> List.exists (fst >> (=) node))
+          then
+              let name = scene[a.Quantity].Name
+              $"The conditions on {name} at {Numeral.exact a.Time.Value} and {Numeral.exact b.Time.Value} lie too close for the metamodel's instants, so the answer may be far off. Learn it again with --pin {name}={Numeral.exact a.Time.Value},{Numeral.exact b.Time.Value}." ]

@@ -1,0 +1,254 @@
+namespace Sojourn.Core.Bayes
+
+open System
+open System.Text.RegularExpressions
+open Sojourn.Core
+open Sojourn.Core.Expressions
+
+/// A variable as a what-if sees it: one node, or a node at each of its times. `Values` is empty unless its states are numbers, and
+/// `Cuts` unless they are bins.
+[<NoEquality; NoComparison>]
+type internal Quantity =
+    { Name: string
+      States: string[]
+      Values: float[]
+      Cuts: float[]
+      Times: float[]
+      Nodes: int[] }
+
+/// A variable, and a time if it has several.
+type internal Slot = { Quantity: int; Time: float option }
+
+/// A piece of evidence: 1 for each combination of its slots' states that meets it, and 0 for the others.
+[<NoEquality; NoComparison>]
+type internal Condition = { Slots: Slot[]; Holds: float[]; Warnings: string list }
+
+/// Reads targets and conditions, such as `x@5`, `u=2` and `x1@500 + x2@500 = 1`.
+[<RequireQualifiedAccess>]
+module internal Scene =
+    let ofNetwork (network: BayesNetwork) : Quantity[] =
+        network.Conditionals
+        |> Array.mapi (fun node own ->
+            let numbers = Array.choose Numeral.tryParse own.States
+
+            { Name = own.Name
+              States = own.States
+              Values = (if numbers.Length = own.States.Length then numbers else [||])
+              Cuts = [||]
+              Times = [||]
+              Nodes = [| node |] })
+
+    let private split (scene: Quantity[]) (text: string) : string * string option =
+        match text.LastIndexOf '@' with
+        | at when at >= 0 && not (scene |> Array.exists (fun own -> own.Name = text.Trim())) ->
+            text[.. at - 1].Trim(), Some(text[at + 1 ..].Trim())
+        | _ -> text.Trim(), None
+
+    let private names (scene: Quantity[]) (text: string) : bool =
+        let name, time = split scene text
+
+        scene |> Array.exists (fun own -> own.Name = name)
+        && time |> Option.forall (fun own -> (Numeral.tryParse own).IsSome || own.Contains ':')
+
+    /// The time is `None` also for a variable that needs one.
+    let private locate (scene: Quantity[]) (text: string) : Slot =
+        let name, time =
+            if scene |> Array.exists (fun own -> own.Name.Contains '@') && not (names scene text) then
+                text.Trim(), None
+            else
+                split scene text
+
+        let quantity = Names.find "variable" None (Array.map _.Name scene) name
+        let times = scene[quantity].Times
+
+        let within (written: string) =
+            match Numeral.tryParse written with
+            | _ when times.Length = 0 ->
+                Refuse.because (Fault.Malformed($"{name} does not change in time", $"Leave out @{written}"))
+            | Some value when times[0] <= value && value <= Array.last times -> value
+            | _ ->
+                Refuse.because (
+                    Fault.BadValue(
+                        $"the time of {name}",
+                        written,
+                        $"one time from {Numeral.exact times[0]} to the horizon, {Numeral.exact (Array.last times)}"
+                    )
+                )
+
+        { Quantity = quantity; Time = Option.map within time }
+
+    let private slot (scene: Quantity[]) (text: string) : Slot =
+        let found = locate scene text
+
+        if found.Time.IsNone && scene[found.Quantity].Times.Length > 0 then
+            Refuse.because (
+                Fault.Malformed(
+                    $"{text.Trim()} changes in time",
+                    $"Say when, as in {text.Trim()}@{Numeral.exact (Array.last scene[found.Quantity].Times)}"
+                )
+            )
+
+        found
+
+    /// One slot, perhaps without its time, or several between commas.
+    let target (scene: Quantity[]) (text: string) : Slot[] =
+        if names scene text || not (text.Contains ',') then
+            [| locate scene text |]
+        else
+            text.Split ',' |> Array.map (slot scene) |> Array.distinct
+
+    /// A state by its name, its number, or a number in its bin.
+    let private tryState (quantity: Quantity) (text: string) : int option =
+        Array.tryFindIndex ((=) text) quantity.States
+        |> Option.orElse (
+            Numeral.tryParse text
+            |> Option.bind (fun number ->
+                if quantity.Cuts.Length > 0 then
+                    Some(quantity.Cuts |> Array.sumBy (fun cut -> if number >= cut then 1 else 0))
+                else
+                    Array.tryFindIndex ((=) number) quantity.Values)
+        )
+
+    let private state (quantity: Quantity) (text: string) : int =
+        tryState quantity text
+        |> Option.defaultWith (fun () ->
+            Refuse.because (
+                Fault.BadValue($"the value of {quantity.Name}", text, $"one of {Names.some quantity.States}")
+            ))
+
+    let private compute (operator: Operator) (place: Location) (operands: float list) : float =
+        let truth (holds: bool) = if holds then 1.0 else 0.0
+
+        let near (a: float) (b: float) =
+            a = b || abs (a - b) <= 1e-12 * min (abs a) (abs b)
+
+        match operator, operands with
+        | Operator.Not, [ a ] -> truth (a = 0.0)
+        | Operator.Equal, [ a; b ] -> truth (near a b)
+        | Operator.Unequal, [ a; b ] -> truth (not (near a b))
+        | Operator.Less, [ a; b ] -> truth (a < b && not (near a b))
+        | Operator.AtMost, [ a; b ] -> truth (a < b || near a b)
+        | Operator.Greater, [ a; b ] -> truth (a > b && not (near a b))
+        | Operator.AtLeast, [ a; b ] -> truth (a > b || near a b)
+        | Operator.And, _ -> truth (not (List.contains 0.0 operands))
+        | Operator.Or, _ -> truth (List.exists ((<>) 0.0) operands)
+        | _ when operator <= Operator.Max -> List.reduce (Tape.arithmetic operator) operands
+        | _ ->
+            Refuse.at
+                place
+                (Fault.Unsupported("a condition cannot hold this operator", "Use arithmetic, comparisons, !, & and |"))
+
+    let private ofExpression (scene: Quantity[]) (text: string) : Condition =
+        let quoted =
+            Regex.Replace(
+                text,
+                @"""[^""]*""(?!@)|(?:""(?<name>[^""]*)""|(?<name>[\w.]+))@(?<time>-?[\d.]+(?:[eE][-+]?\d+)?)",
+                MatchEvaluator(fun found ->
+                    if found.Groups["name"].Success then
+                        $"""{'"'}{found.Groups["name"].Value}@{found.Groups["time"].Value}{'"'}"""
+                    else
+                        found.Value)
+            )
+
+        let slots = ResizeArray<Slot>()
+
+        let place (name: string) =
+            let own = slot scene name
+            if not (slots.Contains own) then slots.Add own
+            slots.IndexOf own, scene[own.Quantity]
+
+        let rec compile (expression: Expression) : int[] -> float =
+            match expression with
+            | Literal(_, value, _) -> fun _ -> value
+            | Operation(Operator.Equal | Operator.Unequal as operator,
+                        [ Name(name, _) | Label(name, _); Name(other, _) | Label(other, _) ],
+                        _) when not (names scene other) ->
+                let at, quantity = place name
+                let wanted = state quantity other
+                fun states -> if (states[at] = wanted) = (operator = Operator.Equal) then 1.0 else 0.0
+            | Operation(Operator.Equal | Operator.Unequal as operator,
+                        [ Name(name, _) | Label(name, _); Literal(_, value, _) ],
+                        _) when (snd (place name)).Cuts.Length > 0 ->
+                let at, quantity = place name
+                let wanted = state quantity (Numeral.exact value)
+                fun states -> if (states[at] = wanted) = (operator = Operator.Equal) then 1.0 else 0.0
+            | Operation(outer, Operation(inner, _, _) :: _, where) when
+                [ outer; inner ] |> List.forall (fun own -> own >= Operator.Equal && own <= Operator.AtLeast)
+                ->
+                Refuse.at where (Fault.Malformed("comparisons cannot be chained", "Join them with &, as in 1<x & x<3"))
+            | Name(name, _)
+            | Label(name, _) ->
+                let at, quantity = place name
+
+                if quantity.Values.Length = 0 then
+                    Refuse.because (
+                        Fault.Malformed(
+                            $"the states of {quantity.Name} are no numbers",
+                            $"Compare it by = or != with one of {Names.some quantity.States}"
+                        )
+                    )
+
+                fun states -> quantity.Values[states[at]]
+            | Operation(operator, operands, where) ->
+                let parts = List.map compile operands
+                fun states -> compute operator where [ for part in parts -> part states ]
+
+        let test =
+            match Expression.parse None quoted with
+            | Operation(operator, _, _) as whole when operator >= Operator.Equal -> compile whole
+            | _ ->
+                Refuse.because (Fault.BadValue("a condition", text, "one such as X=V, X@TIME=V or X@TIME + Y@TIME > 1"))
+
+        let sizes = [| for own in slots -> scene[own.Quantity].States.Length |]
+
+        if sizes |> Array.fold (fun all size -> all * float size) 1.0 > 1e6 then
+            Refuse.because (Fault.LimitReached($"'{text}' spans more than a million combinations", "Split it"))
+
+        let statesOf (entry: int) =
+            Array.mapFoldBack (fun size rest -> rest % size, rest / size) sizes entry |> fst
+
+        { Slots = slots.ToArray()
+          Holds = Array.init (Array.fold (*) 1 sizes) (statesOf >> test)
+          Warnings =
+            [ for own in slots do
+                  if scene[own.Quantity].Cuts.Length > 0 then
+                      $"{scene[own.Quantity].Name} is cut into bins, and a condition sees each bin as its mean. Choose the bins with --cut when learning." ] }
+
+    let condition (scene: Quantity[]) (text: string) : Condition =
+        let isPlain (sign: int) =
+            text[sign] = '='
+            && names scene text[.. sign - 1]
+            && (let quantity, rest = scene[(slot scene text[.. sign - 1]).Quantity], text[sign + 1 ..].Trim()
+                (tryState quantity rest).IsSome || not (names scene rest || Regex.IsMatch(rest, @"[-+*/&|()""]")))
+
+        match Seq.tryFind isPlain (seq { 1 .. text.Length - 1 }) with
+        | Some sign ->
+            let own, written = slot scene text[.. sign - 1], text[sign + 1 ..].Trim()
+            let quantity = scene[own.Quantity]
+            let wanted = state quantity written
+
+            { Slots = [| own |]
+              Holds = Array.init quantity.States.Length (fun each -> if each = wanted then 1.0 else 0.0)
+              Warnings =
+                [ if quantity.Cuts.Length > 0 && quantity.States[wanted] <> written then
+                      $"'{text}' stands for the whole of {quantity.States[wanted]}, as {quantity.Name} is cut into bins." ] }
+        | None -> ofExpression scene text
+
+    /// The one or two knots that stand for a time, with their weights in equation (5).
+    let between (times: float[]) (time: float) : (int * float) list =
+        match Array.BinarySearch(times, time) with
+        | found when found >= 0 -> [ (found, 1.0) ]
+        | missing ->
+            let next = min ~~~missing (times.Length - 1)
+            let share = (time - times[next - 1]) / (times[next] - times[next - 1])
+
+            if share < 1e-9 then [ (next - 1, 1.0) ]
+            elif share > 1.0 - 1e-9 then [ (next, 1.0) ]
+            else [ next - 1, 1.0 - share; next, share ]
+
+    let nodes (scene: Quantity[]) (own: Slot) : (int * float) list =
+        let quantity = scene[own.Quantity]
+
+        match own.Time with
+        | Some time -> [ for knot, weight in between quantity.Times time -> quantity.Nodes[knot], weight ]
+        | None -> [ (quantity.Nodes[0], 1.0) ]

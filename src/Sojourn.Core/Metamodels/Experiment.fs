@@ -1,0 +1,158 @@
+namespace Sojourn.Core
+
+open System
+
+/// Which runs to make. Start from `Experiment.defaults` and change fields with `with`, as fields will be added.
+type ExperimentRequest =
+    {
+        /// Each input's values. Every combination is run.
+        Inputs: (string * float list) list
+        /// For each combination, at first.
+        Replications: int
+        /// If given, runs are added to each combination until no share of its runs has a larger standard error.
+        Accuracy: float option
+        Seed: Seed
+    }
+
+/// The first phase: the design of the experiment (Harju, section 4.1.1).
+[<RequireQualifiedAccess>]
+module Experiment =
+    let defaults: ExperimentRequest = { Inputs = []; Replications = 1000; Accuracy = None; Seed = Seed.standard }
+
+    let private needed (accuracy: float) (chance: float) (variance: float) : int =
+        let count = ceil (variance / chance / accuracy / accuracy - 1e-9)
+
+        if not (accuracy > 0.0 && chance > 0.0 && chance <= 1.0 && count <= 1e9) then
+            Refuse.because (
+                Fault.Malformed(
+                    "the accuracy or the condition's probability is out of range",
+                    "Give numbers from 0 to 1 that need at most a billion runs"
+                )
+            )
+
+        int count
+
+    /// The runs after which every probability, given a condition that has this chance, has at most this standard error.
+    let replications (accuracy: float) (chance: float) : Result<int, SojournError> =
+        Refuse.catch (fun () -> needed accuracy chance 0.25)
+
+    /// Every combination of the inputs' values.
+    let factorial (inputs: (string * float list) list) : Map<string, float> list =
+        inputs
+        |> List.fold
+            (fun all (name, values) ->
+                [ for own in all do
+                      for value in values -> Map.add name value own ])
+            [ Map.empty ]
+
+    let private logOf (runs: ((int * int) * Map<string, float> * (float * string * float)[]) seq) : EventLog =
+        let writer = LogWriter [| "variable"; "value" |]
+
+        for (cell, replication), inputs, rows in runs do
+            let name, start =
+                $"{cell + 1}.{replication + 1}", rows |> Array.fold (fun first (time, _, _) -> min first time) infinity
+
+            for time, variable, value in Seq.append (inputs |> Seq.map (fun own -> start, own.Key, own.Value)) rows do
+                if not (Double.IsFinite time && Double.IsFinite value) || String.IsNullOrEmpty variable then
+                    Refuse.because (
+                        Fault.Malformed(
+                            $"the run {name} has no rows, or a faulty one",
+                            "Give each a finite time, a variable and a finite value"
+                        )
+                    )
+
+                writer.Begin(name.AsSpan(), time)
+                writer.Cell(0, variable.AsSpan())
+                writer.Cell(1, (Numeral.exact value).AsSpan())
+
+        writer.Finish(None, [])
+
+    /// Runs a simulation, which takes the inputs and a seed of its own, and gives rows of a time, a variable and its new value. It is called
+    /// from several threads at once, unless the control allows only one.
+    let run
+        (control: Control)
+        (request: ExperimentRequest)
+        (simulation: Map<string, float> -> Seed -> (float * string * float) seq)
+        : Result<EventLog, SojournError> =
+        Refuse.catch (fun () ->
+            let cells = Array.ofList (factorial request.Inputs)
+
+            if cells.Length = 0 || request.Replications < 1 then
+                Refuse.because (
+                    Fault.Malformed(
+                        "the experiment has no runs",
+                        "Give each input a value, and 1 or more replications"
+                    )
+                )
+
+            let simulate (have: int[]) (want: int[]) =
+                let batches =
+                    [| for cell in 0 .. cells.Length - 1 do
+                           for replication in have[cell] .. want[cell] - 1 -> cell, replication |]
+                    |> Array.chunkBySize 64
+
+                let one (cell: int, replication: int) =
+                    (cell, replication),
+                    cells[cell],
+                    simulation cells[cell] (Seed.child (int64 replication) (Seed.child (int64 cell) request.Seed))
+                    |> Array.ofSeq
+
+                Blocks.empty
+                |> Blocks.extend
+                    control
+                    "Simulating"
+                    (@)
+                    (fun () block -> [ Array.map one batches[int block] ])
+                    (0L, int64 batches.Length)
+                |> Blocks.total (@)
+                |> Array.concat
+
+            let rec grow (have: int[]) (made: ((int * int) * Map<string, float> * (float * string * float)[])[]) =
+                let log = logOf made
+
+                let wanted (accuracy: float) =
+                    let runs =
+                        RunSet.build
+                            control
+                            true
+                            { Variables.defaults with Bins = 8; Binning = Binning.KMeans }
+                            ([], None)
+                            log
+
+                    let grid = RunSet.grid runs.Period 100 []
+
+                    have
+                    |> Array.mapi (fun cell count ->
+                        let chosen =
+                            [| for run, ((own, _), _, _) in Array.indexed made do
+                                   if own = cell then run |]
+
+                        let shares =
+                            Array.map2
+                                (fun (own: RunVariable) history ->
+                                    RunSet.shares (history, own.States.Length) grid chosen)
+                                runs.All
+                                runs.Histories
+                            |> Seq.concat
+                            |> Seq.concat
+                        // A share of 0 may hide a chance of three in the number of runs.
+                        max
+                            count
+                            (needed
+                                accuracy
+                                1.0
+                                (shares
+                                 |> Seq.fold
+                                     (fun most share -> max most (share * (1.0 - share)))
+                                     (min 0.25 (3.0 / float count)))))
+
+                match Option.map wanted request.Accuracy with
+                | Some want when want <> have -> grow want (Array.append made (simulate have want))
+                | _ when Array.exists ((<>) have[0]) have ->
+                    { log with
+                        Warnings =
+                            [ "Some inputs were run more often than others. Give the metamodel their true distribution." ] }
+                | _ -> log
+
+            let first = Array.create cells.Length request.Replications
+            grow first (simulate (Array.zeroCreate cells.Length) first))

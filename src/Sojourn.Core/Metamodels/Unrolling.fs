@@ -1,0 +1,165 @@
+/// The fourth phase: the graph and the tables. Inputs come first, then outputs, then the state variables' nodes in the order of time.
+module internal Sojourn.Core.Metamodels.Unrolling
+
+open Sojourn.Core
+open Sojourn.Core.Bayes
+
+/// An end of an expert's arc: a variable, and one of its instants or all.
+type End = int * float option
+
+/// `Mended` are arcs from an input or an output to all nodes of a variable, which are added after the search.
+[<NoEquality; NoComparison>]
+type Arcs = { Required: (End * End) list; Forbidden: (End * End) list; Mended: Set<int * int> }
+
+/// The most entries that a table may reach by arcs that are added after the search.
+[<Literal>]
+let private MostMended = 20_000.0
+
+let private limitsOf
+    (runs: RunSet)
+    (nodes: (int * float)[])
+    (names: string[])
+    (arcs: Arcs)
+    (most: int)
+    : Limits * (int -> int -> bool) =
+    let role (node: int) = runs.All[fst nodes[node]].Role
+
+    let byVariable =
+        Array.init runs.All.Length (fun variable ->
+            [| 0 .. nodes.Length - 1 |] |> Array.filter (fun node -> fst nodes[node] = variable))
+
+    let fits ((variable, time): End) (node: int) =
+        fst nodes[node] = variable && Option.forall ((=) (snd nodes[node])) time
+
+    let may (a: int) (b: int) =
+        a <> b
+        && not (role b).IsInput
+        && snd nodes[a] <= snd nodes[b]
+        && not (arcs.Forbidden |> List.exists (fun (from, target) -> fits from a && fits target b))
+
+    // The latest nodes of a variable that may come before this one, the latest first.
+    let recent (count: int) (b: int) (variable: int) =
+        byVariable[variable]
+        |> Array.filter (fun a -> a <> b && snd nodes[a] <= snd nodes[b])
+        |> Array.rev
+        |> Array.truncate count
+
+    let demanded (b: int) (from: End, target: End) =
+        match from with
+        | _ when not (fits target b) -> [||]
+        | variable, Some _ ->
+            byVariable[variable]
+            |> Array.filter (fun a -> fits from a && ((snd target).IsSome || snd nodes[a] < snd nodes[b]))
+        | variable, None when not runs.All[variable].Role.IsState || not (role b).IsState -> byVariable[variable]
+        // Of two variables that each require the other, only one can be a parent at the same instant.
+        | variable, None ->
+            recent 2 b variable
+            |> Array.filter (fun a ->
+                snd nodes[a] < snd nodes[b] || a < b || not (List.contains (target, from) arcs.Required))
+            |> Array.truncate 1
+
+    let required =
+        Array.init nodes.Length (fun b -> arcs.Required |> Seq.collect (demanded b) |> Seq.distinct |> Array.ofSeq)
+
+    for b, parents in Array.indexed required do
+        for a in parents |> Array.filter (fun a -> not (may a b)) do
+            Fault.Malformed(
+                $"the arc {names[a]}->{names[b]} is required, but is forbidden, enters an input or goes back in time",
+                "Outputs come before state variables, so write such an arc from the output"
+            )
+            |> Refuse.because
+
+    { Required = required
+      Candidates =
+        Array.init nodes.Length (fun b ->
+            [| 0 .. runs.All.Length - 1 |]
+            |> Array.collect (recent 2 b)
+            |> Array.filter (fun a -> may a b && not (Array.contains a required[b]))
+            |> Array.sort)
+      MostParents = most },
+    may
+
+/// A row leans by a tenth of a run on the node's shares given only its own last value, which fills rows that no run reached, and keeps
+/// impossible what no run did.
+let private table (tally: Tally) (node: int) (parents: int[]) (before: int option) : float[] =
+    let scope, width = Array.append parents [| node |], tally.Sizes[node]
+    let overall = Tally.estimate (fun _ -> 0.0) width (Tally.count tally [| node |])
+    let plain = [| yield! before |> Option.filter (fun own -> Array.contains own parents) |> Option.toList; node |]
+    let counts = Tally.count tally plain
+    let unseen = counts |> Array.chunkBySize width |> Array.map (Array.forall ((=) 0))
+
+    let fallback, places =
+        Tally.estimate (fun entry -> if unseen[entry / width] then overall[entry % width] else 0.0) width counts,
+        Factor.places tally.Sizes scope plain
+
+    Tally.estimate (fun entry -> 0.1 * fallback[places[entry]]) width (Tally.count tally scope)
+
+/// The network over these instants, its variables as what-ifs see them, and its BDeu score.
+let run
+    (control: Control)
+    (request: BayesRequest)
+    (arcs: Arcs)
+    (instants: float[][])
+    (runs: RunSet)
+    : BayesNetwork * Quantity[] * float =
+    let nodes =
+        instants
+        |> Array.mapi (fun variable times ->
+            if times.Length = 0 then
+                [| variable, -infinity |]
+            else
+                [| for time in times -> variable, time |])
+        |> Array.concat
+        |> Array.sortBy (fun (variable, time) -> time, variable)
+
+    let names =
+        nodes
+        |> Array.map (fun (variable, time) ->
+            (Metamodel.nodeNames runs.All[variable].Name (if time = -infinity then [||] else [| time |])).[0])
+
+    Names.requireDistinct "node" (fun _ -> None) names
+
+    let scene =
+        runs.All
+        |> Array.mapi (fun variable own ->
+            Metamodel.quantity
+                own
+                instants[variable]
+                ([| 0 .. nodes.Length - 1 |] |> Array.filter (fun node -> fst nodes[node] = variable)))
+
+    let tally =
+        Tally.create
+            (nodes |> Array.map (fun (variable, _) -> runs.All[variable].States.Length))
+            (nodes
+             |> Array.map (fun (variable, time) -> Array.init runs.Count (RunSet.stateAt runs.Histories[variable] time)))
+
+    let limits, may = limitsOf runs nodes names arcs request.MaxParents
+    let graph = BayesLearning.search control request names tally limits
+
+    let before (node: int) =
+        scene[fst nodes[node]].Nodes |> Array.tryFindBack (fun own -> own < node)
+
+    for node in 0 .. nodes.Length - 1 do
+        for other in
+            Option.toList (before node)
+            @ [ for cause, target in arcs.Mended do
+                    if target = fst nodes[node] then scene[cause].Nodes[0] ] do
+            let more = Array.append graph[node] [| other |]
+
+            if
+                may other node
+                && not (Array.contains other graph[node])
+                && Tally.entries tally (Seq.append more [ node ]) <= MostMended
+                && not (Digraph.reach nodes.Length (Array.get graph) [ other ]).[node]
+            then
+                graph[node] <- Array.sort more
+
+    let conditional (node: int) (parents: int[]) : Conditional =
+        { Name = names[node]
+          States = scene[fst nodes[node]].States
+          Parents = parents
+          Table = table tally node parents (before node) }
+
+    BayesNetwork.ofConditionals (fun _ -> None) (Array.mapi conditional graph),
+    scene,
+    Array.mapi (Tally.familyScore (Tally.bdeu 1.0) tally) graph |> Array.sum

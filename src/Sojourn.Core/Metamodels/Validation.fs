@@ -1,0 +1,340 @@
+namespace Sojourn.Core
+
+open Sojourn.Core.Bayes
+
+/// A variable's distribution in the metamodel beside its shares of the runs, in one scenario.
+type Comparison =
+    {
+        /// The scenario's conditions.
+        Given: string list
+        Variable: string
+        /// The runs that meet the conditions.
+        Runs: int
+        /// The largest standard deviation of a share of so many runs.
+        Deviation: float
+        Rmse: float
+        /// The most that sampling noise explains.
+        Limit: float
+        /// The largest error, and where it is.
+        Largest: float
+        State: string
+        Time: float option
+        IsValid: bool
+    }
+
+type Validated =
+    {
+        /// Whether the runs are others than those that the metamodel was learned from.
+        IsHeldOut: bool
+        /// The one farthest beyond its limit comes first.
+        Comparisons: Comparison list
+        Warnings: string list
+    }
+
+    member this.IsValid: bool = this.Comparisons |> List.forall _.IsValid
+
+/// A comparison with what repairing needs: the data's curves, and the part of the error that is already there at the nodes.
+[<NoEquality; NoComparison>]
+type internal Finding = { Comparison: Comparison; Target: int; Causes: int list; Chosen: int[]; AtNodes: float }
+
+/// The fifth phase (Harju, section 4.5).
+[<RequireQualifiedAccess>]
+module Validation =
+    /// A scenario with fewer runs says too little.
+    [<Literal>]
+    let private FewestRuns = 20
+
+    let internal means (control: Control) : Inference.Means =
+        { Control = control
+          Method = Method.Auto
+          Limit = 2e7
+          Samples = 65536L
+          Seed = Seed.standard }
+
+    let private meeting (runs: RunSet) (conditions: Condition list) : int[] =
+        let meets (run: int) (own: Condition) =
+            let entry (all: int) (slot: Slot) =
+                all * runs.All[slot.Quantity].States.Length
+                + int (RunSet.stateAt runs.Histories[slot.Quantity] (defaultArg slot.Time infinity) run)
+
+            own.Holds[Array.fold entry 0 own.Slots] > 0.0
+
+        Array.init runs.Count id |> Array.filter (fun run -> List.forall (meets run) conditions)
+
+    let private gridsOf (steps: int) (runs: RunSet) : float[][] =
+        Array.init runs.All.Length (fun variable -> RunSet.sharpen runs (RunSet.grid runs.Period steps []) variable)
+
+    /// `isHeldOut` runs differ from the metamodel by their own noise and by that of its runs.
+    let private scenario
+        (control: Control)
+        (grids: float[][], isHeldOut: bool)
+        (metamodel: Metamodel)
+        (runs: RunSet)
+        (given: string list, conditions: Condition list)
+        : Finding list =
+        let scene, chosen = metamodel.Scene, meeting runs conditions
+
+        let count, fixedOnes =
+            float chosen.Length,
+            conditions
+            |> List.collect (fun own ->
+                if own.Slots.Length = 1 && own.Slots[0].Time.IsNone && Array.sum own.Holds = 1.0 then
+                    [ own.Slots[0].Quantity ]
+                else
+                    [])
+
+        let targets =
+            [| 0 .. scene.Length - 1 |]
+            |> Array.filter (fun own -> chosen.Length > 0 && not (List.contains own fixedOnes))
+
+        let knots = targets |> Array.map (Interpolation.knots scene conditions)
+
+        let slots =
+            Array.map2
+                (fun own (times: float[]) ->
+                    if times.Length = 0 then
+                        [| { Quantity = own; Time = None } |]
+                    else
+                        [| for time in times -> { Quantity = own; Time = Some time } |])
+                targets
+                knots
+
+        let found =
+            Interpolation.run
+                (means control)
+                (metamodel.Unrolled, scene)
+                conditions
+                (Array.concat slots |> Array.map Array.singleton)
+
+        let offsets, learnedFrom =
+            slots |> Array.scan (fun all own -> all + own.Length) 0,
+            max 1.0 (exp found.LogEvidence * float metamodel.Runs)
+
+        let effective =
+            1.0
+            / (1.0 / count
+               + (if isHeldOut then 1.0 / learnedFrom else 0.0)
+               + (found.Effective |> Option.fold (fun _ own -> 4.0 / max 1.0 own) 0.0))
+
+        let compare (place: int) (target: int) =
+            let own, isStatic = scene[target], knots[place].Length = 0
+            let times = if isStatic then [| snd runs.Period |] else grids[target]
+
+            let sharesAt (at: float[]) =
+                RunSet.shares (runs.Histories[target], own.States.Length) at chosen
+
+            let model (state: int) (knot: int) =
+                if found.LogEvidence = -infinity then
+                    0.0
+                else
+                    found.Beliefs[offsets[place] + knot].Chances[state]
+
+            let weights, data =
+                times |> Array.map (fun time -> if isStatic then [ (0, 1.0) ] else Scene.between knots[place] time),
+                sharesAt times
+
+            let errors =
+                data
+                |> Array.mapi (fun state ->
+                    Array.mapi (fun i share ->
+                        (weights[i] |> List.sumBy (fun (knot, weight) -> weight * model state knot)) - share))
+
+            let rms (all: float[][]) =
+                sqrt (all |> Array.averageBy (Array.averageBy (fun error -> error * error)))
+
+            let state =
+                [| 0 .. errors.Length - 1 |] |> Array.maxBy (fun each -> errors[each] |> Array.map abs |> Array.max)
+
+            let worst = [| 0 .. times.Length - 1 |] |> Array.maxBy (fun i -> abs (errors[state][i]))
+            let deviation, noise = 0.5 / sqrt effective, Instants.noise effective data + 1.0 / effective
+            let limit, rmse = (if isHeldOut then 3.0 * noise else min deviation (1.5 * noise)), rms errors
+
+            { Comparison =
+                { Given = given
+                  Variable = own.Name
+                  Runs = chosen.Length
+                  Deviation = 0.5 / sqrt count
+                  Rmse = rmse
+                  Limit = limit
+                  Largest = abs (errors[state][worst])
+                  State = own.States[state]
+                  Time = (if isStatic then None else Some times[worst])
+                  IsValid = rmse <= limit && abs (errors[state][worst]) <= 6.0 * deviation }
+              Target = target
+              Causes = fixedOnes
+              Chosen = chosen
+              AtNodes =
+                if isStatic then
+                    rmse
+                else
+                    sharesAt knots[place]
+                    |> Array.mapi (fun each -> Array.mapi (fun knot share -> model each knot - share))
+                    |> rms }
+
+        Array.mapi compare targets |> List.ofArray
+
+    /// With no condition, with each value of each input and output, and with each combination of two inputs and of all; then the
+    /// scenarios that too few runs have.
+    let internal everywhere
+        (control: Control)
+        (steps: int, isHeldOut: bool)
+        (metamodel: Metamodel)
+        (runs: RunSet)
+        : Finding list * string list =
+        let statics = [ 0 .. runs.All.Length - 1 ] |> List.filter (fun own -> not runs.All[own].Role.IsState)
+        let inputs = statics |> List.filter (fun own -> runs.All[own].Role.IsInput)
+        let combinations = inputs |> List.fold (fun all own -> all * float runs.All[own].States.Length) 1.0
+
+        let groups =
+            [] :: List.map List.singleton statics
+            @ [ for a, b in List.allPairs inputs inputs do
+                    if a < b then [ a; b ] ]
+            @ [ if inputs.Length > 2 && combinations <= 1000.0 then inputs ]
+
+        let widen (all: (string list * Condition list) list) (quantity: int) =
+            let own = metamodel.Scene[quantity]
+
+            [ for given, conditions in all do
+                  for state in 0 .. own.States.Length - 1 ->
+                      given @ [ $"{own.Name}={own.States[state]}" ],
+                      conditions
+                      @ [ { Slots = [| { Quantity = quantity; Time = None } |]
+                            Holds = Array.init own.States.Length (fun each -> if each = state then 1.0 else 0.0)
+                            Warnings = [] } ] ]
+
+        let scenarios, grids = groups |> List.collect (List.fold widen [ ([], []) ]), gridsOf steps runs
+
+        let enough, thin =
+            scenarios
+            |> List.partition (fun (given, conditions) ->
+                given.IsEmpty || (meeting runs conditions).Length >= FewestRuns)
+
+        let one (block: int64) =
+            scenario
+                { control with Threads = Some 1; Progress = ignore }
+                (grids, isHeldOut)
+                metamodel
+                runs
+                enough[int block]
+
+        Blocks.empty
+        |> Blocks.extend control "Validating" (@) (fun () -> one) (0L, int64 enough.Length)
+        |> Blocks.total (@),
+        List.map (fst >> String.concat " and ") thin
+
+    let internal summary (isHeldOut: bool) (findings: Finding list, thin: string list) : Validated =
+        let all = findings |> List.map _.Comparison |> List.sortBy (fun own -> own.IsValid, -own.Rmse / own.Limit)
+
+        let describe (own: Comparison) =
+            own.Variable
+            + (if own.Given.IsEmpty then "" else " given " + String.concat " and " own.Given)
+            + $" (off by up to {Numeral.rounded 2 own.Largest})"
+
+        let invalid = all |> List.filter (fun own -> not own.IsValid)
+
+        { IsHeldOut = isHeldOut
+          Comparisons = all
+          Warnings =
+            [ if not invalid.IsEmpty then
+                  $"The metamodel is invalid, as it errs by more than sampling noise, for {Names.some (List.map describe invalid)}."
+              if not thin.IsEmpty then
+                  $"Too few runs to validate {Names.some thin}: fewer than {FewestRuns}. Answers there are guesses, and if those are inputs, so is their part in any other." ] }
+
+    /// Other runs, with the metamodel's variables and states.
+    let private recode (control: Control) (metamodel: Metamodel) (log: EventLog) : RunSet =
+        let origin, inputs =
+            metamodel.Origin,
+            [ for own in metamodel.All do
+                  if own.Role.IsInput then own.Name ]
+
+        let request =
+            { Variables.defaults with
+                Variables =
+                    [ for own in metamodel.All do
+                          if Some own.Name <> origin.Ended then own.Name ]
+                Initial =
+                    origin.Initial
+                    |> List.filter (fun (name, _) -> metamodel.All |> Array.exists (fun own -> own.Name = name))
+                Horizon = Some(snd origin.Period)
+                Cuts =
+                    [ for own in metamodel.All do
+                          if not own.Cuts.IsEmpty then own.Name, own.Cuts ] }
+
+        let runs = RunSet.build control true request (inputs, origin.Ended) log
+
+        if fst runs.Period > fst origin.Period then
+            Refuse.because (
+                Fault.BadValue(
+                    "the start of these runs",
+                    Numeral.exact (fst runs.Period),
+                    $"runs from {Numeral.exact (fst origin.Period)}"
+                )
+            )
+
+        let history (wanted: RunVariable) =
+            let place = Names.find "variable" None (runs.All |> Array.map _.Name) wanted.Name
+
+            let code (state: string) =
+                List.tryFindIndex ((=) state) wanted.States
+                |> Option.defaultWith (fun () ->
+                    Refuse.because (
+                        Fault.Malformed(
+                            $"{wanted.Name} takes the value {state} here, which the metamodel never saw",
+                            "Learn it from more runs, or with --cut"
+                        )
+                    ))
+
+            let codes = runs.All[place].States |> List.map (code >> byte) |> Array.ofList
+
+            { runs.Histories[place] with
+                Codes = runs.Histories[place].Codes |> Array.map (fun own -> codes[int own]) }
+
+        { runs with
+            All = metamodel.All
+            Histories = Array.map history metamodel.All
+            Period = origin.Period }
+
+    /// Compares every variable with the runs of a log, at 500 steps: given the conditions, or if there are none, with no condition and
+    /// with each value of each input and output. Inputs are taken to be as frequent as in these runs.
+    let run
+        (control: Control)
+        (given: string list)
+        (log: EventLog)
+        (metamodel: Metamodel)
+        : Result<Validated, SojournError> =
+        Refuse.catch (fun () ->
+            let runs, conditions = recode control metamodel log, List.map (Scene.condition metamodel.Scene) given
+            let isHeldOut = RunSet.fingerprint runs <> metamodel.Origin.Fingerprint
+
+            let sharesOf (own: RunVariable) (history: History) =
+                RunSet.shares (history, own.States.Length) [| infinity |] (Array.init runs.Count id)
+                |> Array.map Array.head
+
+            let alike =
+                Metamodel.withTables
+                    [ for own, history in Array.zip runs.All runs.Histories do
+                          if own.Role.IsInput then own.Name, sharesOf own history ]
+                    metamodel
+
+            if (meeting runs conditions).Length = 0 then
+                Refuse.because (
+                    Fault.Malformed(
+                        $"""no run meets {String.concat " and " given}""",
+                        "Give other conditions, or more runs"
+                    )
+                )
+
+            let found =
+                summary
+                    isHeldOut
+                    (if given.IsEmpty then
+                         everywhere control (500, isHeldOut) alike runs
+                     else
+                         scenario control (gridsOf 500 runs, isHeldOut) alike runs (given, conditions), [])
+
+            { found with
+                Warnings =
+                    found.Warnings
+                    @ runs.Warnings
+                    @ List.collect (fun (own: Condition) -> own.Warnings) conditions
+                    @ Interpolation.crowding metamodel.Scene conditions })

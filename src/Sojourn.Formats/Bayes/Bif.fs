@@ -1,0 +1,270 @@
+/// The Bayesian Interchange Format, version 0.15.
+module internal Sojourn.Formats.Bif
+
+open System
+open System.Collections.Generic
+open System.Text.RegularExpressions
+open Sojourn.Core
+
+type private Token = { Text: string; IsMark: bool; Line: int }
+
+/// Commas and bars only separate, so they are passed over like space.
+let private tokens (source: Source) : Token[] =
+    let mutable line = 1
+    let found = List<Token>()
+
+    for own in
+        Regex.Matches(
+            source.Text,
+            """//[^\n]*|/\*[\s\S]*?(?:\*/|\z)|\n|"(?<text>[^"\n]*)"|(?<mark>[{}()\[\];"])|(?<text>[^\s{}()\[\];,|"]+)"""
+        ) do
+        if own.Groups["text"].Success then
+            found.Add { Text = own.Groups["text"].Value; IsMark = false; Line = line }
+
+        if own.Groups["mark"].Success then
+            found.Add { Text = own.Value; IsMark = true; Line = line }
+
+        line <- line + own.ValueSpan.Count '\n'
+
+    Array.append
+        (found.ToArray())
+        [| { Text = "the end of the file"
+             IsMark = true
+             Line = if found.Count = 0 then 1 else found[found.Count - 1].Line } |]
+
+[<Sealed>]
+type private Cursor(source: Source) =
+    let all = tokens source
+    let mutable at = 0
+
+    member _.Line: int = all[at].Line
+    member _.AtEnd: bool = at = all.Length - 1
+
+    member _.Refuse(fault: Fault) : 'T =
+        Refuse.atLine source.File all[at].Line fault
+
+    member this.Unexpected(wanted: string) : 'T =
+        this.Refuse(Fault.Malformed($"'{all[at].Text}' stands where {wanted} should", "Mend the file"))
+
+    member this.Accept(text: string) : bool =
+        let isThere = not this.AtEnd && all[at].Text.Equals(text, StringComparison.OrdinalIgnoreCase)
+        if isThere then at <- at + 1
+        isThere
+
+    member this.Expect(text: string) : unit =
+        if not (this.Accept text) then this.Unexpected $"'{text}'"
+
+    /// The words up to a mark, which is taken too.
+    member this.Until(mark: string) : string list =
+        let words = List<string>()
+
+        while not all[at].IsMark do
+            words.Add all[at].Text
+            at <- at + 1
+
+        this.Expect mark
+        List.ofSeq words
+
+    /// Hands each statement of a block to `body`, but for properties.
+    member this.Block(body: unit -> unit) : unit =
+        while not (this.Accept "}") do
+            if this.Accept "property" then
+                while not (this.Accept ";") do
+                    if this.AtEnd then this.Unexpected "';'" else at <- at + 1
+            elif not (this.Accept ";") then
+                body ()
+
+/// A table's statements, each with its line: parents' states, or "table" or "default", and numbers.
+type private Block =
+    { Line: int
+      Parents: string list
+      Rows: (int * Result<string list, string> * float[]) list }
+
+let private tableOf (file: string) (states: int -> string -> string list) (name: string) (block: Block) : float list =
+    let width, choices =
+        (states block.Line name).Length,
+        [ for parent in block.Parents -> parent, Array.ofList (states block.Line parent) ]
+
+    let size = choices |> List.fold (fun all (_, own) -> all * float own.Length) 1.0
+
+    if size * float width > 2e7 then
+        Refuse.atLine
+            file
+            block.Line
+            (Fault.Unsupported($"the table of {name} has more than 20 million entries", "Give it fewer parents"))
+
+    let rows, fallback = Array.zeroCreate<float[]>(int size), ref null
+
+    let put (line: int) (row: int) (numbers: float[]) =
+        if not (isNull rows[row]) then
+            Refuse.atLine file line (Fault.Malformed($"a row of the table of {name} is given twice", "Keep one"))
+
+        rows[row] <- numbers
+
+    for line, key, numbers in block.Rows do
+        let wanted = if key = Error "table" then rows.Length * width else width
+
+        if numbers.Length <> wanted then
+            Refuse.atLine
+                file
+                line
+                (Fault.Malformed($"{name} has {numbers.Length} probabilities here", $"Give {wanted}"))
+
+        match key with
+        // In a whole table the node's own state changes slowest.
+        | Error "table" ->
+            rows
+            |> Array.iteri (fun row _ ->
+                put line row (Array.init width (fun state -> numbers[state * rows.Length + row])))
+        | Error _ -> fallback.Value <- numbers
+        | Ok given when given.Length <> choices.Length ->
+            Refuse.atLine
+                file
+                line
+                (Fault.Malformed(
+                    $"the row names {given.Length} states",
+                    $"Name one for each of the {choices.Length} parents"
+                ))
+        | Ok given ->
+            let place = Some { File = file; Line = Some line; Column = None }
+
+            put
+                line
+                (List.fold2
+                    (fun row (parent, own: string[]) state ->
+                        row * own.Length + Names.find $"state of {parent} called" place own state)
+                    0
+                    choices
+                    given)
+                numbers
+
+    if isNull fallback.Value && Array.exists isNull rows then
+        Refuse.atLine
+            file
+            block.Line
+            (Fault.Malformed(
+                $"the table of {name} lacks row {1 + Array.findIndex isNull rows} of {rows.Length}",
+                "Give every row, or a default"
+            ))
+
+    rows |> Seq.collect (fun row -> if isNull row then fallback.Value else row) |> List.ofSeq
+
+let read (source: Source) : BayesNetwork =
+    let cursor, variables, blocks =
+        Cursor source, OrderedDictionary<string, int * string list>(), Dictionary<string, Block>()
+
+    let variable (line: int) =
+        let name, states = String.Join(' ', cursor.Until "{"), ref []
+
+        cursor.Block(fun () ->
+            cursor.Expect "type"
+
+            if not (cursor.Accept "discrete") then
+                cursor.Refuse(Fault.Unsupported($"{name} is not discrete", "Cut it into states"))
+
+            cursor.Expect "["
+            let count = String.concat " " (cursor.Until "]")
+            cursor.Expect "{"
+            states.Value <- cursor.Until "}"
+
+            if count <> string states.Value.Length then
+                cursor.Refuse(
+                    Fault.Malformed(
+                        $"{name} declares {count} states but names {states.Value.Length}",
+                        "Make them agree, and quote a name that has spaces"
+                    )
+                ))
+
+        if not (variables.TryAdd(name, (line, states.Value))) then
+            Refuse.atLine source.File line (Fault.DuplicateName("variable", name))
+
+    let row () =
+        let line = cursor.Line
+
+        let key =
+            if cursor.Accept "(" then Ok(cursor.Until ")")
+            elif cursor.Accept "default" then Error "default"
+            elif cursor.Accept "table" then Error "table"
+            else cursor.Unexpected "a row or 'table'"
+
+        line,
+        key,
+        [| for word in cursor.Until ";" ->
+               Numeral.tryParse word
+               |> Option.defaultWith (fun () ->
+                   Refuse.atLine source.File line (Fault.BadValue("a probability", word, "a number"))) |]
+
+    let probability (line: int) =
+        cursor.Expect "("
+        let names, rows = cursor.Until ")", List()
+        if names.IsEmpty then cursor.Unexpected "a variable"
+        cursor.Expect "{"
+        cursor.Block(fun () -> rows.Add(row ()))
+
+        if not (blocks.TryAdd(names.Head, { Line = line; Parents = names.Tail; Rows = List.ofSeq rows })) then
+            Refuse.atLine source.File line (Fault.DuplicateName("table of", names.Head))
+
+    while not cursor.AtEnd do
+        let line = cursor.Line
+
+        if cursor.Accept "network" then
+            cursor.Until "{" |> ignore
+            cursor.Block(fun () -> cursor.Unexpected "a property")
+        elif cursor.Accept "variable" then
+            variable line
+        elif cursor.Accept "probability" then
+            probability line
+        else
+            cursor.Unexpected "'variable' or 'probability'"
+
+    let states (line: int) (name: string) =
+        if variables.ContainsKey name then
+            snd variables[name]
+        else
+            Refuse.atLine source.File line (Names.unknown "variable" name variables.Keys)
+
+    for KeyValue(name, block) in blocks do
+        states block.Line name |> ignore
+
+    [ for KeyValue(name, (line, own)) in variables ->
+          if not (blocks.ContainsKey name) then
+              Refuse.atLine source.File line (Fault.Malformed($"{name} has no table", "Give it a probability block"))
+
+          BayesNode.create name own blocks[name].Parents (tableOf source.File states name blocks[name]) ]
+    |> BayesNetwork.build (fun name ->
+        Some
+            { File = source.File
+              Line = (if blocks.ContainsKey name then Some blocks[name].Line else None)
+              Column = None })
+
+let private spelled (name: string) : string =
+    if name.AsSpan().ContainsAny('"', '\n') then
+        Refuse.because (Fault.Unsupported($"BIF cannot spell the name '{name}'", "Write .xdsl"))
+    elif Regex.IsMatch(name, @"\A[\w.@+-]+\z") then
+        name
+    else
+        $"\"{name}\""
+
+let write (network: BayesNetwork) : string =
+    let all, list = network.Conditionals, (fun (names: string seq) -> String.Join(", ", Seq.map spelled names))
+
+    [ $"// Written by Sojourn, format {JsonTree.Format}."
+      "network unknown {\n}"
+      for own in all do
+          $"variable {spelled own.Name} {{\n  type discrete [ {own.States.Length} ] {{ {list own.States} }};\n}}"
+      for own in all do
+          $"""probability ( {spelled own.Name}{if own.Parents.Length = 0 then "" else " | "}{list [ for parent in own.Parents -> all[parent].Name ]} ) {{"""
+
+          for row, numbers in Array.indexed (Array.chunkBySize own.States.Length own.Table) do
+              let given, _ =
+                  Array.mapFoldBack
+                      (fun parent rest ->
+                          all[parent].States[rest % all[parent].States.Length], rest / all[parent].States.Length)
+                      own.Parents
+                      row
+
+              $"""  {if given.Length = 0 then "table" else "(" + list given + ")"} {String.Join(", ", Array.map Numeral.exact numbers)};"""
+
+          "}" ]
+    |> List.map (fun line -> line + "\n")
+    |> String.concat ""

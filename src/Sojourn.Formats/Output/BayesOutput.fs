@@ -1,0 +1,127 @@
+/// What `learn bayes`, `learn metamodel` and `validate` print.
+module internal Sojourn.Formats.BayesOutput
+
+open Sojourn.Core
+
+let private model
+    (kind: string)
+    (cases: int, score: float)
+    (network: BayesNetwork)
+    (notes: string list)
+    (more: System.Text.Json.Utf8JsonWriter -> unit)
+    : Printed =
+    { Lines =
+        $"Learned: {kind}, {Numeral.count (int64 cases)} cases, {network.Conditionals.Length} nodes, {network.Arcs.Length} arcs. Log BDeu score {Numeral.rounded 9 score}."
+        :: notes
+        @ [ "" ]
+      Write =
+        fun json ->
+            Json.section json "model" (fun () ->
+                json.WriteString("kind", kind)
+                json.WriteNumber("cases", cases)
+                json.WriteNumber("nodes", network.Conditionals.Length)
+                Json.texts json "arcs" [ for parent, child in network.Arcs -> $"{parent}->{child}" ]
+                Json.number json "score" score
+                more json)
+
+            Json.texts json "notes" notes
+      Warnings = [] }
+
+let private listing (top: int) (textColumns: int) (heading: string list) (rows: string list list) : string list =
+    [ yield! Layout.table textColumns (heading :: List.truncate top rows)
+      if rows.Length > top then
+          $"  ... and {rows.Length - top} more (--top all)"
+      "" ]
+
+let network (top: int) (own: LearnedBayes) : Printed =
+    Printed.join
+        [ model "bayes" (own.Cases, own.Score) own.Network own.Notes ignore
+          { Lines =
+              listing
+                  top
+                  2
+                  [ "node"; "parents" ]
+                  [ for node in own.Network.Nodes -> [ node.Name; String.concat ", " node.Parents ] ]
+            Write = fun json -> Json.texts json "results" []
+            Warnings = own.Warnings } ]
+
+let private verdict (own: Comparison) : string =
+    if own.IsValid then "valid" else "invalid"
+
+let validation (top: int) (own: Validated) : Printed =
+    let row (each: Comparison) =
+        [ each.Variable
+          (if each.Given.IsEmpty then "nothing" else String.concat " and " each.Given)
+          verdict each
+          Numeral.count (int64 each.Runs)
+          yield! List.map (Numeral.rounded 2) [ each.Deviation; each.Rmse; each.Limit; each.Largest ]
+          each.Variable
+          + (each.Time |> Option.fold (fun _ time -> $"@{Numeral.rounded 6 time}") "")
+          + "="
+          + each.State ]
+
+    { Lines =
+        $"""{if own.IsValid then "Valid" else "Invalid"} against {if own.IsHeldOut then "held-out runs" else "the runs that it was learned from"}; the worst comparison comes first."""
+        :: listing
+            top
+            3
+            [ "variable"; "given"; ""; "runs"; "largest deviation"; "RMSE"; "limit"; "largest error"; "at" ]
+            (List.map row own.Comparisons)
+      Write =
+        fun json ->
+            json.WriteBoolean("valid", own.IsValid)
+            json.WriteBoolean("heldOut", own.IsHeldOut)
+
+            Json.objects json "results" own.Comparisons (fun each ->
+                json.WriteString("variable", each.Variable)
+                Json.texts json "given" each.Given
+                json.WriteBoolean("valid", each.IsValid)
+                json.WriteNumber("runs", each.Runs)
+
+                [ "deviation", each.Deviation
+                  "rmse", each.Rmse
+                  "limit", each.Limit
+                  "largestError", each.Largest ]
+                |> List.iter (fun (key, value) -> Json.number json key value)
+
+                json.WriteString("state", each.State)
+                each.Time |> Option.iter (Json.number json "time"))
+      Warnings = own.Warnings }
+
+/// One row a comparison.
+let toCsv (own: Validated) : string =
+    let row (each: Comparison) =
+        List.map AnswerCsv.name [ each.Variable; String.concat " and " each.Given; verdict each; each.State ]
+        @ (each.Time |> Option.fold (fun _ time -> Numeral.exact time) "")
+          :: List.map
+              Numeral.exact
+              [ float each.Runs; each.Deviation; each.Rmse; each.Limit; each.Largest; float AnswerCsv.Format ]
+
+    String.concat
+        ""
+        [ for cells in
+              [ "variable,given,verdict,state,time,runs,deviation,rmse,limit,largest error,format" ]
+              :: List.map row own.Comparisons -> String.concat "," cells + "\n" ]
+
+let metamodel (top: int) (own: LearnedMetamodel) : Printed =
+    let variables = Array.zip own.Metamodel.All own.Metamodel.Scene
+
+    let write (json: System.Text.Json.Utf8JsonWriter) =
+        Json.objects json "variables" variables (fun (each, quantity) ->
+            json.WriteString("name", each.Name)
+            json.WriteString("role", each.Role.Name)
+            Json.texts json "states" each.States
+            Json.numbers json "instants" quantity.Times)
+
+    Printed.join
+        [ model "metamodel" (own.Metamodel.Runs, own.Score) own.Metamodel.Network own.Notes write
+          { Lines =
+              listing
+                  top
+                  3
+                  [ "variable"; "role"; "states"; "nodes" ]
+                  [ for each, quantity in variables ->
+                        [ each.Name; each.Role.Name; Names.some each.States; string quantity.Nodes.Length ] ]
+            Write = ignore
+            Warnings = own.Warnings }
+          validation top own.Validation ]

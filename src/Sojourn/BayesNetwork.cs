@@ -1,0 +1,134 @@
+namespace Sojourn;
+
+/// <summary>A variable of a Bayesian network.</summary>
+/// <param name="Name">Its name.</param>
+/// <param name="States">Its states.</param>
+/// <param name="Parents">The nodes that it depends on.</param>
+/// <param name="Table">A row for each combination of the parents' states, the last parent changing fastest; in it, each state's probability.</param>
+public sealed record BayesNode(string Name, IReadOnlyList<string> States, IReadOnlyList<string> Parents, IReadOnlyList<double> Table)
+{
+    /// <summary>As a parent in <see cref="BayesNetwork.Unroll"/>, this variable in the slice before.</summary>
+    public static string Previous(string name) => Core.BayesNodeModule.previous(name.NotNull());
+
+    internal Core.BayesNode ToCore() => new(Name.NotNull(), States.ToFSharp(), Parents.ToFSharp(), Table.ToList(chance => chance));
+}
+
+/// <summary>A Bayesian network of discrete variables. Ask it with <see cref="AnalysisOptions.Targets"/>.</summary>
+public sealed class BayesNetwork : Model
+{
+    private readonly Core.BayesNetwork network;
+
+    internal BayesNetwork(Core.BayesNetwork network)
+        : base(Core.Model.NewBayes(network)) => this.network = network;
+
+    /// <summary>In the order of its definition.</summary>
+    public IReadOnlyList<BayesNode> Nodes => network.Nodes.Map(own => new BayesNode(own.Name, [.. own.States], [.. own.Parents], [.. own.Table]));
+
+    /// <summary>Checks and copies the nodes, which may come in any order.</summary>
+    public static BayesNetwork Create(params IEnumerable<BayesNode> nodes) => new(Core.BayesNetworkModule.create(nodes.ToList(node => node.ToCore())).OrThrow());
+
+    /// <summary>A two-slice network over some slices, whose nodes are X@0, X@1 and so on. One that only the first slice has is shared by all.</summary>
+    public static BayesNetwork Unroll(int slices, IEnumerable<BayesNode> first, IEnumerable<BayesNode> next) =>
+        new(Core.BayesNetworkModule.unroll(slices, first.ToList(node => node.ToCore()), next.ToList(node => node.ToCore())).OrThrow());
+}
+
+/// <summary>How to find a graph.</summary>
+public enum GraphSearch
+{
+    /// <summary>Hill climbing with reversal, a tabu list and restarts.</summary>
+    Tabu,
+
+    /// <summary>Greedy thick thinning.</summary>
+    ThickThin,
+
+    /// <summary>By tests of independence.</summary>
+    Pc,
+}
+
+/// <summary>The prior of every table, and so the score of a graph.</summary>
+public sealed class Prior
+{
+    private Prior(Core.Prior inner) => Inner = inner;
+
+    /// <summary>One observation in every entry.</summary>
+    public static Prior K2 { get; } = new(Core.Prior.K2);
+
+    internal Core.Prior Inner { get; }
+
+    /// <summary>So many observations, spread evenly over the table. Equivalent graphs have the same score.</summary>
+    public static Prior BDeu(double strength = 1) => new(Core.Prior.NewBDeu(strength));
+}
+
+/// <summary>How to learn a Bayesian network.</summary>
+public sealed record BayesOptions
+{
+    /// <inheritdoc cref="CtbnOptions.Variables"/>
+    public VariableOptions Variables { get; init; } = new();
+
+    /// <inheritdoc cref="GraphSearch"/>
+    public GraphSearch Search { get; init; }
+
+    /// <inheritdoc cref="Sojourn.Prior"/>
+    public Prior Prior { get; init; } = Prior.BDeu();
+
+    /// <summary>Of one node.</summary>
+    public int MaxParents { get; init; } = Core.BayesLearning.defaults.MaxParents;
+
+    /// <summary>Groups of variables. No arc goes from a later group to an earlier one.</summary>
+    public IReadOnlyList<IReadOnlyList<string>> Tiers { get; init; } = [];
+
+    /// <inheritdoc cref="CtbnOptions.Required"/>
+    public IReadOnlyList<(string Parent, string Child)> Required { get; init; } = [];
+
+    /// <inheritdoc cref="CtbnOptions.Forbidden"/>
+    public IReadOnlyList<(string Parent, string Child)> Forbidden { get; init; } = [];
+
+    /// <summary>Of the tabu search.</summary>
+    public int Restarts { get; init; } = Core.BayesLearning.defaults.Restarts;
+
+    /// <summary>The level of the PC algorithm's tests.</summary>
+    public double Alpha { get; init; } = Core.BayesLearning.defaults.Alpha;
+
+    /// <summary>Of the tabu search.</summary>
+    public ulong Seed { get; init; } = Core.BayesLearning.defaults.Seed.Value;
+
+    internal static Core.GraphSearch ToCore(GraphSearch search) => search switch
+    {
+        GraphSearch.ThickThin => Core.GraphSearch.ThickThin,
+        GraphSearch.Pc => Core.GraphSearch.Pc,
+        _ => Core.GraphSearch.Tabu,
+    };
+
+    internal Core.BayesRequest ToCore() => new(
+        Variables.ToCore(), ToCore(Search), Prior.Inner, MaxParents, Tiers.ToList(tier => tier.ToFSharp()), Required.ToTuples(), Forbidden.ToTuples(), Restarts, Alpha, Core.SeedModule.create(Seed));
+}
+
+/// <summary>A Bayesian network and how it was found.</summary>
+/// <param name="Network">The network.</param>
+/// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
+/// <param name="Cases">The observations used.</param>
+/// <param name="Notes">How it was learned.</param>
+/// <param name="Warnings">What to know before trusting it.</param>
+public sealed record LearnedBayes(BayesNetwork Network, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings);
+
+/// <summary>A table with a row for each observation and a column for each variable. Its methods throw <see cref="SojournException"/> where they refuse.</summary>
+public sealed class Observations
+{
+    private readonly Core.Observations inner;
+
+    private Observations(Core.Observations inner) => this.inner = inner;
+
+    /// <summary>Reads delimited text or JSON records.</summary>
+    public static Observations Load(string path) => new(Formats.LogFile.loadObservations(path.NotNull()).OrThrow());
+
+    /// <summary>From rows with a text for each column; an empty text is no value.</summary>
+    public static Observations Create(IEnumerable<string> columns, IEnumerable<IEnumerable<string>> rows) =>
+        new(Core.ObservationsModule.create(columns.ToFSharp(), rows.Select(row => row.ToFSharp())).OrThrow());
+
+    /// <summary>A graph and its tables. Rows with an empty cell are left out.</summary>
+    public LearnedBayes LearnBayes(BayesOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        var found = Core.BayesLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), inner).OrThrow(cancellationToken);
+        return new(new(found.Network), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]);
+    }
+}

@@ -1,0 +1,68 @@
+namespace Sojourn;
+
+/// <summary>A variable's distribution in a metamodel beside its shares of the runs, in one scenario.</summary>
+/// <param name="Given">The scenario's conditions.</param>
+/// <param name="Variable">The variable.</param>
+/// <param name="Runs">The runs that meet the conditions.</param>
+/// <param name="Deviation">The largest standard deviation of a share of so many runs.</param>
+/// <param name="Rmse">Over all states and times.</param>
+/// <param name="Limit">The most that sampling noise explains.</param>
+/// <param name="Largest">The largest error.</param>
+/// <param name="State">Where that is.</param>
+/// <param name="Time">When that is, for a state variable.</param>
+/// <param name="IsValid">Whether the errors are within the noise.</param>
+public sealed record Comparison(
+    IReadOnlyList<string> Given, string Variable, int Runs, double Deviation, double Rmse, double Limit, double Largest, string State, double? Time, bool IsValid);
+
+/// <summary>A metamodel against some runs.</summary>
+/// <param name="IsValid">Whether every comparison is.</param>
+/// <param name="IsHeldOut">Whether the runs are others than those that it was learned from.</param>
+/// <param name="Comparisons">The one farthest beyond its limit comes first.</param>
+/// <param name="Warnings">What is invalid, or had too few runs.</param>
+public sealed record Validated(bool IsValid, bool IsHeldOut, IReadOnlyList<Comparison> Comparisons, IReadOnlyList<string> Warnings)
+{
+    internal static Validated From(Core.Validated found) => new(
+        found.IsValid,
+        found.IsHeldOut,
+        found.Comparisons.Map(own => new Comparison([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.Largest, own.State, own.Time.ToNullable(), own.IsValid)),
+        [.. found.Warnings]);
+}
+
+/// <summary>A metamodel and how it was found.</summary>
+/// <param name="Metamodel">The metamodel.</param>
+/// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
+/// <param name="Validation">Against the runs that it was learned from.</param>
+/// <param name="Notes">How it was learned.</param>
+/// <param name="Warnings">What to know before trusting it.</param>
+public sealed record LearnedMetamodel(Metamodel Metamodel, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings);
+
+/// <summary>A dynamic Bayesian network that stands for a simulation. Ask it with <see cref="AnalysisOptions.Targets"/>.</summary>
+public sealed class Metamodel : Model
+{
+    private readonly Core.Metamodel metamodel;
+
+    internal Metamodel(Core.Metamodel metamodel)
+        : base(Core.Model.NewMetamodel(metamodel)) => this.metamodel = metamodel;
+
+    /// <inheritdoc cref="RunSet.Variables"/>
+    public IReadOnlyList<RunVariable> Variables => metamodel.Variables.Map(RunVariable.From);
+
+    /// <summary>The instants of each state variable.</summary>
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Instants => metamodel.Instants.ToDictionary(times => times.Map(time => time));
+
+    /// <summary>With a node for each input and output, and one such as x@2.5 for each instant.</summary>
+    public BayesNetwork Network => new(metamodel.Network);
+
+    /// <summary>Those that it was learned from.</summary>
+    public int Runs => metamodel.Runs;
+
+    /// <summary>With other distributions of the inputs. "u.2" is the probability that u is 2; states left out share the rest as before.</summary>
+    public Metamodel WithInputs(IReadOnlyDictionary<string, double> chances) => new(Core.MetamodelModule.withInputs(chances.ToFSharp(), metamodel).OrThrow());
+
+    /// <summary>Compares every variable with a log: given the conditions, or if there are none, with each value of each input and output.</summary>
+    public Validated Validate(EventLog log, IEnumerable<string>? given = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(log);
+        return Validated.From(Core.Validation.run(Interop.Control(null, progress, cancellationToken), (given ?? []).ToFSharp(), log.Inner, metamodel).OrThrow(cancellationToken));
+    }
+}
