@@ -102,9 +102,21 @@ let runTool (arguments: string list) : int =
 
 let demo () : unit =
     let example = Path.GetRelativePath(Environment.CurrentDirectory, path "docs/examples/networks/backbone.csv")
-    let arguments = [ "analyze"; example; "--terminals"; "Lisbon,Helsinki"; "--top"; "8" ]
+    let report = Path.Combine(Directory.CreateDirectory(path "artifacts").FullName, "demo.html")
+
+    let arguments =
+        [ "analyze"
+          example
+          "--terminals"
+          "Lisbon,Helsinki"
+          "--top"
+          "8"
+          "--report"
+          Path.GetRelativePath(Environment.CurrentDirectory, report) ]
+
     printfn $"""sojourn {String.Join(" ", arguments)}{"\n"}"""
     runTool arguments |> require arguments
+    printfn $"""{"\n"}Open the report: {report}"""
 
 /// The scripts, the C# program, and each `sojourn` command in the docs that names a shipped example.
 let examples () : string list list =
@@ -169,8 +181,13 @@ let lint () : unit =
     build solution
     shown ("fantomas" :: "check" :: fsharpSources)
 
+    // As projects, the tests take FSharpLint many minutes, so they are given as files.
     let failures =
-        files [ "src"; "tests" ] [ "*.fsproj" ] @ path "build.fsx" :: files [ "docs" ] [ "*.fsx" ]
+        files [ "src" ] [ "*.fsproj" ]
+        @ List.distinct
+            [ for file in files [ "tests"; "docs" ] [ "*.fs" ] ->
+                  Path.Combine(Path.GetRelativePath(root, Path.GetDirectoryName file), "*.fs") ]
+        @ path "build.fsx" :: files [ "docs" ] [ "*.fsx" ]
         |> inPairs (fun target ->
             captured [ "dotnet-fsharplint"; "lint"; "--lint-config"; path ".config/fsharplint.json"; target ])
         |> List.filter (fun (status, _) -> status <> 0)

@@ -19,12 +19,12 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
     if not settings.Axes.IsEmpty then
         Refuse.because (Fault.Malformed("--vary belongs to another command", "Use 'sojourn sweep'"))
 
-    let answer, seconds =
+    let model, answer, seconds =
         Terminal.watch terminal settings.Threads (fun control ->
             let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
             let compiled, build = Terminal.timed (fun () -> Analysis.compile control settings.Request model)
             let answer, solve = Terminal.timed (fun () -> Analysis.solve control Map.empty compiled)
-            answer, [ "read", read; "build", build; "solve", solve ])
+            model, answer, [ "read", read; "build", build; "solve", solve ])
 
     Terminal.print
         terminal
@@ -38,3 +38,5 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
 
     settings.DrawsCsv
     |> Option.iter (fun csv -> DrawsFile.saveCsv csv answer.Uncertainty.Value.Draws |> Refuse.onError)
+
+    Reporting.write terminal settings.Report settings.Model (fun () -> Report.ofAnalysis settings.Request model answer)

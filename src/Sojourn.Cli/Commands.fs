@@ -54,6 +54,7 @@ let private commands: Command list =
       command ("learn", "A chain, a CTBN, a Bayesian network or a metamodel from data.") LearnFlags.examples Learn.run
       command ("validate", "A metamodel against runs of its simulation.") Validate.examples Validate.run
       command ("chain", "Minimise a chain, compare two, or score one on a log.") ChainCommand.examples ChainCommand.run
+      command ("explore", "An interactive page for a model, or for building a metamodel.") Explore.examples Explore.run
       command ("convert", "A model in another format.") Convert.examples Convert.run
       command ("ctbn", "Reshape a CTBN, isolate its nodes, or change its rates.") CtbnCommand.examples CtbnCommand.run ]
 
@@ -96,7 +97,7 @@ let run (terminal: Terminal) (words: string[]) : int =
         status
 
     try
-        match Refuse.catch (fun () -> dispatch terminal (List.ofArray words)) with
+        match Refuse.catch (fun () -> dispatch { terminal with Words = List.ofArray words } (List.ofArray words)) with
         | Ok() -> 0
         | Error({ Fault = Fault.Cancelled } as error) -> fail 130 error.Message
         | Error({ Fault = Fault.LimitReached _ } as error) -> fail 3 error.Message

@@ -20,7 +20,10 @@ type Argument =
             | GateSpeed _ -> "fault trees: how many times as fast as the events the CTBN's gates are (default: 1e6)"
             | Json -> "print the summary as JSON"
 
-let examples: string list = [ "sojourn convert tree.dft tree.json"; "sojourn convert asia.bif asia.xdsl" ]
+let examples: string list =
+    [ "sojourn convert tree.dft tree.json"
+      "sojourn convert asia.bif asia.xdsl"
+      "sojourn convert plant.json plant.dot" ]
 
 let run (terminal: Terminal) (arguments: Argument list) : unit =
     let values =

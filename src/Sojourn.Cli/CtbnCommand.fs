@@ -20,6 +20,7 @@ type Argument =
     | [<Unique>] Seed of s: string
     | [<Unique>] Threads of n: string
     | Json
+    | [<Unique>] Report of ``file.html``: string
 
     interface IArgParserTemplate with
         member this.Usage =
@@ -39,6 +40,7 @@ type Argument =
             | Set _ -> "values of parameters"
             | Seed _ -> "of the random numbers (default: 1)"
             | Threads _ -> "the most threads to use (default: one a core)"
+            | Report _ -> Reporting.Usage
             | Json -> "print as JSON"
 
 let examples: string list =
@@ -102,6 +104,7 @@ let private apply (settings: Settings) (argument: Argument) : Settings =
     | Argument.Set text -> { settings with Parameters = Flags.assign "--set" text settings.Parameters }
     | Argument.Seed text -> { settings with Settings.Request.Seed = Flags.seed text }
     | Argument.Threads text -> { settings with Threads = Some(Flags.smallCount "--threads" text) }
+    | Argument.Report _
     | Argument.Json -> settings
 
 /// Each action, with the flags that it takes beside those that all do.
@@ -165,13 +168,19 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
           Request = Changes.defaults
           Threads = None }
 
+    let report =
+        arguments
+        |> List.tryPick (function
+            | Argument.Report file -> Some(Reporting.path file)
+            | _ -> None)
+
     let settings = List.fold apply blank arguments
     let own = Flags.choice "the action" actions settings.Action
     Flags.requireModel examples.Head settings.Model
 
     Flags.requireOnly
         $"'ctbn {settings.Action}'"
-        (own @ [ "--word"; "--set"; "--seed"; "--threads"; "--json" ])
+        (own @ [ "--word"; "--set"; "--seed"; "--threads"; "--json"; "--report" ])
         arguments
 
     let ctbn =
@@ -195,3 +204,9 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         terminal
         warnings
         (Printed.render (arguments |> List.exists _.IsJson) [] { printed with Warnings = warnings })
+
+    Reporting.write
+        terminal
+        report
+        settings.Model
+        (Reporting.ofPrinted settings.Action (Model.Ctbn ctbn) { printed with Warnings = warnings })

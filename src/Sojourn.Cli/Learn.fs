@@ -52,6 +52,12 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             | Argument.Csv file -> Some file
             | _ -> None)
 
+    let report =
+        arguments
+        |> List.tryPick (function
+            | Argument.Report file -> Some(Reporting.path file)
+            | _ -> None)
+
     let endings = if own.Kind = "bayes" then [ ".bif"; ".xdsl" ] else [ ".json" ]
 
     if
@@ -111,34 +117,40 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         (load: string -> Result<'Data, SojournError>)
         (learn: 'Data -> Result<'Found, SojournError>)
         (finish: 'Found -> Printed)
+        (show: 'Data -> 'Found -> Report)
         =
         let data, reading = Terminal.timed (fun () -> load own.Log)
         let found, learning = Terminal.timed (fun () -> learn data)
-        finish found, [ "read", reading; "solve", learning ]
+        finish found, (fun () -> show data found), [ "read", reading; "solve", learning ]
 
-    let printed, seconds =
+    let events, variables = LogFile.loadEvents own.Read, LogFile.loadVariables own.Read
+
+    let printed, show, seconds =
         Terminal.watch terminal own.Threads (fun control ->
             match own.Kind with
             | "ctbn" ->
                 steps
-                    (LogFile.loadVariables own.Read)
+                    variables
                     (fun log -> CtbnLearning.learn control (forLog log).Network log)
                     (fun found -> withRates (Model.Ctbn found.Model) found [])
+                    (fun _ -> Report.ofCtbn)
             | "metamodel" ->
                 steps
-                    (LogFile.loadVariables own.Read)
+                    variables
                     (fun log -> MetamodelLearning.learn control (forLog log).Meta log)
                     metamodel
+                    (fun log -> Report.ofMetamodel control log >> Refuse.onError)
             | "bayes" ->
-                steps LogFile.loadObservations (BayesLearning.learn control own.Bayes) (fun found ->
+                let finish (found: LearnedBayes) =
                     BayesOutput.network own.Top found
-                    |> withTables (Model.Bayes found.Network) found.Network.Nodes.Head.Name)
+                    |> withTables (Model.Bayes found.Network) found.Network.Nodes.Head.Name
+
+                steps LogFile.loadObservations (BayesLearning.learn control own.Bayes) finish (fun _ -> Report.ofBayes)
             | _ when arguments |> List.exists _.IsPanel ->
-                steps (LogFile.loadEvents own.Read) (Panel.learn control own.Visits) (chain control)
+                steps events (Panel.learn control own.Visits) (chain control) (fun _ -> Report.ofChain)
             | _ ->
-                steps
-                    (LogFile.loadEvents own.Read)
-                    (fun log -> ChainLearning.learn control (forLog log).Chain log)
-                    (chain control))
+                steps events (fun log -> ChainLearning.learn control (forLog log).Chain log) (chain control) (fun _ ->
+                    Report.ofChain))
 
     Terminal.print terminal printed.Warnings (Printed.render (arguments |> List.exists _.IsJson) seconds printed)
+    Reporting.write terminal report own.Log show

@@ -56,6 +56,7 @@ type Argument =
     | [<Unique>] Top of ``n|all``: string
     | [<Unique>] Threads of n: string
     | Json
+    | [<Unique>] Report of ``file.html``: string
     | [<Unique>] Csv of file: string
 
     interface IArgParserTemplate with
@@ -112,6 +113,7 @@ type Argument =
             | Seed _ -> "bayes, metamodel: of the searches (default: 1)"
             | Top _ -> "rows to show (default: 20)"
             | Threads _ -> "the most threads to use (default: one a core)"
+            | Report _ -> Reporting.Usage
             | Json -> "print everything as JSON"
             | Csv _ -> "also write the rates, or a metamodel's comparisons, to this file"
 
@@ -303,7 +305,7 @@ let private flagsOf (kind: string) (isPanel: bool) : string list =
           + ofGraphs
           + "search prior seed horizon initial input set ended steps instants max-instants criterion spacing gap pin penalty common no-repair" ]
         kind
-    |> fun own -> [ for name in $"word out top threads json {own}".Split ' ' -> "--" + name ]
+    |> fun own -> [ for name in $"word out top threads json report {own}".Split ' ' -> "--" + name ]
 
 /// Flags that several kinds share are gathered in the CTBN's request, which starts with the defaults of the kind that is asked for.
 let settingsOf (arguments: Argument list) : Settings =

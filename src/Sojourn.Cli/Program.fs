@@ -18,6 +18,7 @@ let main (words: string[]) : int =
         { Out = Console.Out
           Error = Console.Error
           Interactive = not Console.IsErrorRedirected && Environment.GetEnvironmentVariable "TERM" <> "dumb"
-          Cancellation = interruption.Token }
+          Cancellation = interruption.Token
+          Words = [] }
 
     Commands.run terminal words

@@ -55,6 +55,7 @@ type Argument =
     | [<Unique>] Memory of megabytes: string
     | [<Unique>] Top of ``n|all``: string
     | Json
+    | [<Unique>] Report of ``file.html``: string
     | [<Unique>] Csv of file: string
 
     interface IArgParserTemplate with
@@ -109,6 +110,7 @@ type Argument =
             | Threads _ -> "the most threads to use (default: one a core)"
             | Memory _ -> "the most that the exact method may use (default: 4096)"
             | Top _ -> "rows to show of each ranking (default: 20)"
+            | Report _ -> Reporting.Usage
             | Json -> "print everything as JSON"
             | Csv _ -> "also write everything to this file"
 
@@ -121,6 +123,7 @@ type Settings =
       Top: int
       Json: bool
       Csv: string option
+      Report: string option
       DrawsCsv: string option
       Axes: Axis list }
 
@@ -258,6 +261,7 @@ let private apply (settings: Settings) (argument: Argument) : Settings =
         { settings with
             Top = if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text }
     | Argument.DrawsCsv path -> { settings with DrawsCsv = Some path }
+    | Argument.Report file -> { settings with Report = Some(Reporting.path file) }
     | Argument.Json -> { settings with Json = true }
     | Argument.Csv path -> { settings with Csv = Some path }
     | other -> { settings with Request = applyToRequest settings.Request other }
@@ -271,6 +275,7 @@ let settingsOf (example: string) (arguments: Argument list) : Settings =
           Top = 20
           Json = false
           Csv = None
+          Report = None
           DrawsCsv = None
           Axes = [] }
 

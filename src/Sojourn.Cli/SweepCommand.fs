@@ -45,3 +45,4 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
         (if settings.Json then AnswerJson.renderSweep seconds points else Sweep.table points)
 
     settings.Csv |> Option.iter (fun csv -> Sweep.saveCsv csv points |> Refuse.onError)
+    Reporting.write terminal settings.Report settings.Model (fun () -> Report.ofSweep points)

@@ -17,6 +17,8 @@ type internal Terminal =
         /// Whether a person is watching standard error.
         Interactive: bool
         Cancellation: CancellationToken
+        /// The command line, for a report to repeat.
+        Words: string list
     }
 
 [<RequireQualifiedAccess>]

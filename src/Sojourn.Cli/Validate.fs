@@ -15,6 +15,7 @@ type Argument =
     | [<Unique>] Top of ``n|all``: string
     | [<Unique>] Threads of n: string
     | Json
+    | [<Unique>] Report of ``file.html``: string
     | [<Unique>] Csv of file: string
 
     interface IArgParserTemplate with
@@ -27,6 +28,7 @@ type Argument =
             | Unit _ -> "of time, for timestamps"
             | Top _ -> "comparisons to show, the worst first (default: 20)"
             | Threads _ -> "the most threads to use (default: one a core)"
+            | Report _ -> Reporting.Usage
             | Json -> "print everything as JSON"
             | Csv _ -> "also write the comparisons to this file"
 
@@ -56,6 +58,12 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             | _ -> None)
         |> List.tryHead
         |> Option.map (Flags.smallCount "--threads")
+
+    let report =
+        arguments
+        |> List.tryPick (function
+            | Argument.Report file -> Some(Reporting.path file)
+            | _ -> None)
 
     let read =
         { LogFile.defaults with
@@ -89,11 +97,11 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
                         "Give one from 'sojourn learn metamodel'"
                     ))
 
+        let log = LogFile.loadVariables read data |> Refuse.onError
+
         let found, seconds =
             Terminal.watch terminal threads (fun control ->
-                Terminal.timed (fun () ->
-                    LogFile.loadVariables read data
-                    |> Result.bind (fun log -> Validation.run control given log metamodel)))
+                Terminal.timed (fun () -> Validation.run control given log metamodel))
 
         Terminal.print
             terminal
@@ -104,4 +112,8 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
                 (BayesOutput.validation top found))
 
         csv |> List.iter (fun file -> Disk.writeTable file (BayesOutput.toCsv found))
+
+        Reporting.write terminal report model (fun () ->
+            Terminal.watch terminal threads (fun control ->
+                Report.ofValidation control log metamodel found |> Refuse.onError))
     | _ -> Refuse.because (Fault.Malformed("validate needs a metamodel and a log", $"For example: {examples.Head}"))

@@ -62,7 +62,7 @@ module ModelFile =
         Refuse.catch (fun () -> ofSource options (Disk.read path))
 
     /// Writes a model in the format that the extension names, through a temporary name: a chain, a CTBN or a metamodel
-    /// as .json, and a Bayesian network or a metamodel's as .bif or .xdsl.
+    /// as .json, and a Bayesian network or a metamodel's as .bif or .xdsl. Any model's graph may be written as .dot.
     let save (path: string) (model: Model) : Result<unit, SojournError> =
         Refuse.catch (fun () ->
             match model, Disk.extension path with
@@ -73,12 +73,13 @@ module ModelFile =
                 Disk.write path (Bif.write network)
             | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".xdsl" ->
                 Disk.write path (Xdsl.write network)
+            | _, ".dot" -> Disk.write path (Diagram.toDot (Diagram.ofModel (Map.empty, dict []) model))
             | _, other ->
                 Refuse.inFile
                     path
                     (Fault.Unsupported(
                         $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
-                        "Write a chain, a CTBN, a fault tree or a metamodel as .json, and a Bayesian network as .bif or .xdsl"
+                        "Write a chain, a CTBN, a fault tree or a metamodel as .json, a Bayesian network as .bif or .xdsl, and any model as .dot"
                     )))
 
     /// Reads a PRISM properties file, for `Request.Queries`.

@@ -125,6 +125,8 @@ public sealed class Answer
     /// <summary>For each target of a what-if.</summary>
     public IReadOnlyList<Posterior> Posteriors { get; }
 
+    internal Core.Answer Inner => inner;
+
     /// <summary>If parameters were uncertain, what that does to the measures.</summary>
     public Propagated? Uncertainty { get; }
 

@@ -109,7 +109,10 @@ public sealed record BayesOptions
 /// <param name="Cases">The observations used.</param>
 /// <param name="Notes">How it was learned.</param>
 /// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedBayes(BayesNetwork Network, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings);
+public sealed record LearnedBayes(BayesNetwork Network, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+{
+    internal Core.LearnedBayes? Inner { get; init; }
+}
 
 /// <summary>A table with a row for each observation and a column for each variable. Its methods throw <see cref="SojournException"/> where they refuse.</summary>
 public sealed class Observations
@@ -129,6 +132,6 @@ public sealed class Observations
     public LearnedBayes LearnBayes(BayesOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         var found = Core.BayesLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), inner).OrThrow(cancellationToken);
-        return new(new(found.Network), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]);
+        return new(new(found.Network), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]) { Inner = found };
     }
 }

@@ -65,7 +65,7 @@ public sealed class EventLog
     {
         options ??= new();
         var found = Core.CtbnLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
-        return Learned.Of(found, new Ctbn(found.Model));
+        return Learned.Of(found, new Ctbn(found.Model)) with { Network = found };
     }
 
     /// <summary>A metamodel of the simulation that gave these runs, validated and repaired.</summary>
@@ -73,7 +73,7 @@ public sealed class EventLog
     {
         options ??= new();
         var found = Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
-        return new(new(found.Metamodel), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]);
+        return new(new(found.Metamodel), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]) { Inner = found };
     }
 
     /// <summary>The runs as a metamodel with these options sees them: classified, cut into bins and held to the horizon.</summary>

@@ -45,6 +45,8 @@ public sealed record Learned<TModel>(
     IReadOnlyList<string> Warnings)
 {
     internal Core.Learned<Core.MarkovModel>? Chain { get; init; }
+
+    internal Core.Learned<Core.Ctbn>? Network { get; init; }
 }
 
 internal static class Learned

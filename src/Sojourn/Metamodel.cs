@@ -21,11 +21,14 @@ public sealed record Comparison(
 /// <param name="Warnings">What is invalid, or had too few runs.</param>
 public sealed record Validated(bool IsValid, bool IsHeldOut, IReadOnlyList<Comparison> Comparisons, IReadOnlyList<string> Warnings)
 {
+    internal Core.Validated? Inner { get; init; }
+
     internal static Validated From(Core.Validated found) => new(
         found.IsValid,
         found.IsHeldOut,
         found.Comparisons.Map(own => new Comparison([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.Largest, own.State, own.Time.ToNullable(), own.IsValid)),
-        [.. found.Warnings]);
+        [.. found.Warnings])
+    { Inner = found };
 }
 
 /// <summary>A metamodel and how it was found.</summary>
@@ -34,7 +37,10 @@ public sealed record Validated(bool IsValid, bool IsHeldOut, IReadOnlyList<Compa
 /// <param name="Validation">Against the runs that it was learned from.</param>
 /// <param name="Notes">How it was learned.</param>
 /// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedMetamodel(Metamodel Metamodel, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings);
+public sealed record LearnedMetamodel(Metamodel Metamodel, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+{
+    internal Core.LearnedMetamodel? Inner { get; init; }
+}
 
 /// <summary>A dynamic Bayesian network that stands for a simulation. Ask it with <see cref="AnalysisOptions.Targets"/>.</summary>
 public sealed class Metamodel : Model

@@ -8,7 +8,7 @@ public abstract class Model
     /// <summary>"network", "chain", "petri", "prism", "ctbn", "fault-tree", "bayes" or "metamodel".</summary>
     public string Kind => Inner.Kind;
 
-    private protected Core.Model Inner { get; }
+    internal Core.Model Inner { get; }
 
     /// <summary>Reads a model. The extension names the format, and the file may be gzipped.</summary>
     /// <exception cref="SojournException">The file is missing or faulty.</exception>

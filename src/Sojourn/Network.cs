@@ -69,6 +69,9 @@ public sealed record Node(string Id, Behaviour? Behaviour = null)
 
     /// <summary>What it costs to halve its unreliability.</summary>
     public double? HalvingCost { get; init; }
+
+    /// <summary>Where a report draws it.</summary>
+    public (double East, double North)? Position { get; init; }
 }
 
 /// <summary>An undirected network whose links, and perhaps nodes, fail independently.</summary>
@@ -81,6 +84,7 @@ public sealed class Network : Model
         {
             Label = node.Label?.Value,
             HalvingCost = node.HalvingCost.ToNullable(),
+            Position = node.Position?.Value.ToValueTuple(),
         });
         Links = network.Links.Map(link => new Link(link.From, link.To, Behaviour.From(link.Behaviour))
         {
@@ -113,6 +117,6 @@ public sealed class Network : Model
     private static Core.Node ToCore(Node node)
     {
         ArgumentNullException.ThrowIfNull(node);
-        return new(node.Id, node.Label.ToOption(), (node.Behaviour?.ToCore()).ToOption(), node.HalvingCost.ToOption());
+        return new(node.Id, node.Label.ToOption(), (node.Behaviour?.ToCore()).ToOption(), node.HalvingCost.ToOption(), (node.Position?.ToTuple()).ToOption());
     }
 }

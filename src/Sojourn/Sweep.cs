@@ -26,6 +26,8 @@ public sealed class Sweep
     /// <summary>The last axis changes fastest.</summary>
     public IReadOnlyList<SweepPoint> Points { get; }
 
+    internal FSharpList<Core.SweepPoint> Inner => inner;
+
     /// <summary>A row a point and a column a measure, then the warnings.</summary>
     public string ToText() => Formats.Sweep.toText(inner);
 

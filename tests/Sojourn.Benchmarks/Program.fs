@@ -19,7 +19,8 @@ let private benchmarks =
       "uncertainty", UncertaintySpeed.run
       "learning", LearningSpeed.run
       "bayes", MetamodelSpeed.structure
-      "metamodel", MetamodelSpeed.run ]
+      "metamodel", MetamodelSpeed.run
+      "page", PageSpeed.run ]
 
 [<EntryPoint>]
 let main words =

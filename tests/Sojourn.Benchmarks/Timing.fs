@@ -57,7 +57,7 @@ let typical (program: string) (arguments: string list) =
     (List.init 3 (fun _ -> run program arguments) |> List.sortBy _.Seconds).[1]
 
 /// The tool in its own folder, where the build has compiled it ahead of time.
-let private toolPath =
+let toolPath =
     Path.GetFullPath(
         Path.Combine(AppContext.BaseDirectory, "../../../../../src/Sojourn.Cli/bin/Release/net10.0/Sojourn.Cli.dll")
     )

@@ -101,7 +101,7 @@ let ``posterior intervals cover the true rates`` () =
 
 [<Seeded>]
 let ``k-means equals exhaustive search`` () =
-    Prop.forAll (Gen.choose (0, 40) |> Gen.two |> Gen.listOfLength 7 |> Arb.fromGen) (fun pairs ->
+    Prop.forAll (Gen.choose (0, 40) |> Gen.two |> Gen.listOfLength 16 |> Arb.fromGen) (fun pairs ->
         let points = [ for value, weight in pairs -> float value, float (weight + 1) ] |> List.sort
 
         let squares (own: (float * float) list) =

@@ -108,6 +108,7 @@ let private calls =
           ArgumentParser<LearnFlags.Argument>.CheckStructure()
           ArgumentParser<Validate.Argument>.CheckStructure()
           ArgumentParser<ChainCommand.Argument>.CheckStructure()
+          ArgumentParser<Explore.Argument>.CheckStructure()
           ArgumentParser<Convert.Argument>.CheckStructure()
           ArgumentParser<Simulate.Argument>.CheckStructure()
           mentions [ "analyze"; "EXAMPLES" ] (sojourn []).Out

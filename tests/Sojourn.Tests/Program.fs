@@ -4,4 +4,7 @@ open Expecto
 
 [<EntryPoint>]
 let main words =
+    if Browser.program.IsNone then
+        printfn "Chromium is not on the path or in SOJOURN_CHROMIUM, so the tests in a browser are skipped."
+
     runTestsInAssemblyWithCLIArgs [ CLIArguments.No_Spinner; CLIArguments.Colours 0 ] words

@@ -42,7 +42,9 @@ let sojournWith (cancellation: CancellationToken) (words: string list) =
     use error = new StringWriter()
 
     let status =
-        Commands.run { Out = out; Error = error; Interactive = false; Cancellation = cancellation } (Array.ofList words)
+        Commands.run
+            { Out = out; Error = error; Interactive = false; Cancellation = cancellation; Words = [] }
+            (Array.ofList words)
 
     { Status = status; Out = out.ToString(); Error = error.ToString() }
 

@@ -14,6 +14,7 @@ internal static class Logs
 
         var learned = design.Simulate(new(Horizon: 1000, Runs: 200)).ToEventLog().LearnChain();
         var mttf = learned.Model.Analyze(new() { Uncertainty = learned.Posterior }).Uncertainty!.Spreads["mttf"].MonteCarlo;
+        Console.WriteLine(Report.Of(learned).Headline);
         Console.WriteLine($"MTTF from {mttf.Quantiles[0.05].Value} to {mttf.Quantiles[0.95].Value}; {design.Differences(learned).Count} rates differ from the design");
     }
 }

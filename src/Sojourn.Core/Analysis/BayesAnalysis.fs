@@ -162,7 +162,8 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         Posteriors = posteriors
         Seed = found.Effective |> Option.map (fun _ -> request.Seed)
         Notes =
-            [ if found.Effective.IsNone then
+            [ if not conditions.IsEmpty then $"Given {Names.some request.Given}."
+              if found.Effective.IsNone then
                   $"Exact inference, on a junction tree of {Numeral.count (int64 found.Cost)} entries."
               if chance < 1e-300 then
                   $"The evidence has a probability of 10 to the power {Numeral.rounded 8 (found.LogEvidence / log 10.0)}."

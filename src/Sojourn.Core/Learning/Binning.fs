@@ -11,6 +11,7 @@ type Binning =
 namespace Sojourn.Core.Learning
 
 open System
+open System.Numerics
 open Sojourn.Core
 
 /// Cuts between weighted values. A value belongs to the bin above every cut that it reaches.
@@ -62,12 +63,42 @@ module internal Cuts =
                     let mutable chosen = earliest
 
                     // Nor does it move left as a bin is added.
-                    for first in Math.Min(Math.Max(earliest, fewer[stop]), latest) .. Math.Min(latest, stop - 1) do
-                        let own = before[first] + gain first stop
+                    let mutable first = Math.Min(Math.Max(earliest, fewer[stop]), latest)
+                    let last, width = Math.Min(latest, stop - 1), Vector<float>.Count
+
+                    if last - first >= width then
+                        let mutable highest = Vector -infinity
+                        let mutable places = Vector<float>.Zero
+
+                        while first + width <= last + 1 do
+                            let sum, weight =
+                                Vector sums[stop] - Vector(sums, first), Vector mass[stop] - Vector(mass, first)
+
+                            let own =
+                                Vector(before, first)
+                                + Vector.ConditionalSelect(
+                                    Vector.GreaterThan(weight, Vector<float>.Zero),
+                                    sum * sum / weight,
+                                    Vector<float>.Zero
+                                )
+
+                            places <-
+                                Vector.ConditionalSelect(Vector.GreaterThan(own, highest), Vector(float first), places)
+
+                            highest <- Vector.MaxNative(own, highest)
+                            first <- first + width
+
+                        for lane in 0 .. width - 1 do
+                            if highest[lane] > most || (highest[lane] = most && int places[lane] + lane < chosen) then
+                                most <- highest[lane]
+                                chosen <- int places[lane] + lane
+
+                    for rest in first..last do
+                        let own = before[rest] + gain rest stop
 
                         if own > most then
                             most <- own
-                            chosen <- first
+                            chosen <- rest
 
                     best[stop] <- most
                     starts[stop] <- chosen

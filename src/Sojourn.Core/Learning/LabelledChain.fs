@@ -44,8 +44,8 @@ type internal Automaton =
 /// Markov models as chains whose moves carry events, at their own parameter values. Each may have up to 100,000 states.
 [<RequireQualifiedAccess>]
 module LabelledChain =
-    let internal explore (control: Control) (model: MarkovModel) : Automaton =
-        let scope = Scope Map.empty
+    let internal explore (control: Control) (values: Map<string, float>) (model: MarkovModel) : Automaton =
+        let scope = Scope values
         let dynamics = model.Open scope (Audit scope.Tape) (fun _ -> 8)
 
         let index, moves, edges, words =
@@ -130,7 +130,7 @@ module LabelledChain =
     /// The smallest chain that gives every trace the same probability by the stable relation. Its rates are plain numbers.
     let minimise (control: Control) (model: MarkovModel) : Result<MarkovModel, SojournError> =
         Refuse.catch (fun () ->
-            let own = explore control model
+            let own = explore control Map.empty model
             let block = blocks own
             let leaders = Array.init block.Length id |> Array.distinctBy (Array.get block) |> List.ofArray
             let names = Learned.distinct [ for state in leaders -> own.Names[state] ]
@@ -164,7 +164,7 @@ module LabelledChain =
     /// Whether two models start in states that the stable relation joins: the same labels, events, rates and rewards.
     let equivalent (control: Control) (first: MarkovModel) (second: MarkovModel) : Result<bool, SojournError> =
         Refuse.catch (fun () ->
-            let a, b = explore control first, explore control second
+            let a, b = explore control Map.empty first, explore control Map.empty second
             let offset = a.Names.Length
 
             let block =
@@ -192,7 +192,7 @@ module LabelledChain =
         (model: MarkovModel)
         : Result<Likelihood, SojournError> =
         Refuse.catch (fun () ->
-            let own, traces = explore control model, Traces.create request log
+            let own, traces = explore control Map.empty model, Traces.create request log
             let exits = own.Edges |> Array.map (List.sumBy (fun (_, _, rate) -> rate))
 
             let fits (symbol: int) (state: int) =
@@ -271,7 +271,7 @@ module LabelledChain =
         (learned: Learned<MarkovModel>)
         : Result<Difference list, SojournError> =
         Refuse.catch (fun () ->
-            let own, wanted = explore control learned.Model, explore control design
+            let own, wanted = explore control Map.empty learned.Model, explore control Map.empty design
 
             let byName, definition =
                 dict [ for rate in learned.Rates -> Expression.quote rate.Parameter, rate ], learned.Model.Source.Value

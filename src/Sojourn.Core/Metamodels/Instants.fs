@@ -128,8 +128,15 @@ module Instants =
                        Segments.error line (even count), lazy (even count) |]
             | Spacing.Optimal -> Segments.optimal control (defaultArg request.Count request.Most) line
 
+        // The fewest instants that the gap allows have no freedom left, so five more are the least.
+        let spare =
+            if request.Spacing.IsOptimal && request.Gap.IsNone && fst options[0] = infinity then
+                5
+            else
+                0
+
         match
-            options
+            (options |> Array.filter (fun (error, _) -> error < infinity)).[spare..]
             |> Array.tryFind (fun (error, _) -> request.Count.IsNone && error <= aim)
             |> Option.defaultValue (Array.last options)
         with

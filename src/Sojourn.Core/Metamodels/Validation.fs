@@ -51,7 +51,7 @@ module Validation =
           Samples = 65536L
           Seed = Seed.standard }
 
-    let private meeting (runs: RunSet) (conditions: Condition list) : int[] =
+    let internal meeting (runs: RunSet) (conditions: Condition list) : int[] =
         let meets (run: int) (own: Condition) =
             let entry (all: int) (slot: Slot) =
                 all * runs.All[slot.Quantity].States.Length
@@ -240,27 +240,28 @@ module Validation =
               if not thin.IsEmpty then
                   $"Too few runs to validate {Names.some thin}: fewer than {FewestRuns}. Answers there are guesses, and if those are inputs, so is their part in any other." ] }
 
+    /// How to read a log into the metamodel's variables.
+    let internal reading (metamodel: Metamodel) : VariableRequest =
+        { Variables.defaults with
+            Variables =
+                [ for own in metamodel.All do
+                      if Some own.Name <> metamodel.Origin.Ended then own.Name ]
+            Initial =
+                metamodel.Origin.Initial
+                |> List.filter (fun (name, _) -> metamodel.All |> Array.exists (fun own -> own.Name = name))
+            Horizon = Some(snd metamodel.Origin.Period)
+            Cuts =
+                [ for own in metamodel.All do
+                      if not own.Cuts.IsEmpty then own.Name, own.Cuts ] }
+
     /// Other runs, with the metamodel's variables and states.
-    let private recode (control: Control) (metamodel: Metamodel) (log: EventLog) : RunSet =
+    let internal recode (control: Control) (metamodel: Metamodel) (log: EventLog) : RunSet =
         let origin, inputs =
             metamodel.Origin,
             [ for own in metamodel.All do
                   if own.Role.IsInput then own.Name ]
 
-        let request =
-            { Variables.defaults with
-                Variables =
-                    [ for own in metamodel.All do
-                          if Some own.Name <> origin.Ended then own.Name ]
-                Initial =
-                    origin.Initial
-                    |> List.filter (fun (name, _) -> metamodel.All |> Array.exists (fun own -> own.Name = name))
-                Horizon = Some(snd origin.Period)
-                Cuts =
-                    [ for own in metamodel.All do
-                          if not own.Cuts.IsEmpty then own.Name, own.Cuts ] }
-
-        let runs = RunSet.build control true request (inputs, origin.Ended) log
+        let runs = RunSet.build control true (reading metamodel) (inputs, origin.Ended) log
 
         if fst runs.Period > fst origin.Period then
             Refuse.because (
@@ -294,6 +295,17 @@ module Validation =
             Histories = Array.map history metamodel.All
             Period = origin.Period }
 
+    /// With its inputs as frequent as in these runs.
+    let internal alike (runs: RunSet) (metamodel: Metamodel) : Metamodel =
+        let sharesOf (own: RunVariable) (history: History) =
+            RunSet.shares (history, own.States.Length) [| infinity |] (Array.init runs.Count id)
+            |> Array.map Array.head
+
+        Metamodel.withTables
+            [ for own, history in Array.zip runs.All runs.Histories do
+                  if own.Role.IsInput then own.Name, sharesOf own history ]
+            metamodel
+
     /// Compares every variable with the runs of a log, at 500 steps: given the conditions, or if there are none, with no condition and
     /// with each value of each input and output. Inputs are taken to be as frequent as in these runs.
     let run
@@ -305,16 +317,6 @@ module Validation =
         Refuse.catch (fun () ->
             let runs, conditions = recode control metamodel log, List.map (Scene.condition metamodel.Scene) given
             let isHeldOut = RunSet.fingerprint runs <> metamodel.Origin.Fingerprint
-
-            let sharesOf (own: RunVariable) (history: History) =
-                RunSet.shares (history, own.States.Length) [| infinity |] (Array.init runs.Count id)
-                |> Array.map Array.head
-
-            let alike =
-                Metamodel.withTables
-                    [ for own, history in Array.zip runs.All runs.Histories do
-                          if own.Role.IsInput then own.Name, sharesOf own history ]
-                    metamodel
 
             if (meeting runs conditions).Length = 0 then
                 Refuse.because (
@@ -328,9 +330,10 @@ module Validation =
                 summary
                     isHeldOut
                     (if given.IsEmpty then
-                         everywhere control (500, isHeldOut) alike runs
+                         everywhere control (500, isHeldOut) (alike runs metamodel) runs
                      else
-                         scenario control (gridsOf 500 runs, isHeldOut) alike runs (given, conditions), [])
+                         scenario control (gridsOf 500 runs, isHeldOut) (alike runs metamodel) runs (given, conditions),
+                         [])
 
             { found with
                 Warnings =

@@ -26,6 +26,8 @@ type Node =
         Behaviour: Behaviour option
         /// What it costs to halve the node's unreliability.
         HalvingCost: float option
+        /// Where a report draws it: east, then north.
+        Position: (float * float) option
     }
 
 /// The nodes that must be able to reach each other.
@@ -77,7 +79,7 @@ module Link =
 module Node =
     /// A node that never fails.
     let create (id: string) : Node =
-        { Id = id; Label = None; Behaviour = None; HalvingCost = None }
+        { Id = id; Label = None; Behaviour = None; HalvingCost = None; Position = None }
 
 [<RequireQualifiedAccess>]
 module Network =

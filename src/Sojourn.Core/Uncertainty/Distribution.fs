@@ -116,7 +116,7 @@ module Distribution =
         | Distribution.Beta(a, b) ->
             inverted
                 (fun x -> SpecialFunctions.BetaRegularized(a, b, x))
-                (fun y -> 1.0 / (1.0 + exp -y))
+                MathNet.Numerics.SpecialFunctions.Logistic
                 (log (a / b), sqrt (1.0 / a + 1.0 / b))
         | Distribution.Triangular(low, mode, high) -> fun u -> Triangular.InvCDF(low, high, mode, u)
         | Distribution.TruncatedNormal(mean, deviation, low, high) ->

@@ -12,6 +12,8 @@ type Role =
     | HalvingCost
     | Name
     | Label
+    | East
+    | North
 
 /// The role of a heading, by its `Cell.key`.
 let role (key: string) : Role option =
@@ -129,7 +131,11 @@ let node (file: string) (id: string) (record: Record) : Node * Location option =
     { Id = id
       Label = text Role.Label record |> Option.orElse (text Role.Name record)
       Behaviour = behaviour file $"the node {id}" record
-      HalvingCost = cost file $"the node {id}" record },
+      HalvingCost = cost file $"the node {id}" record
+      Position =
+        [ Role.East; Role.North ]
+        |> List.map (fun own -> text own record |> Option.bind Numeral.tryParse)
+        |> fun both -> Option.map2 (fun x y -> x, y) both[0] both[1] },
     locate file record
 
 /// The record of a table's row.
@@ -149,4 +155,11 @@ let ofCells (line: int) (cells: Cell seq) : Record =
     { Line = line
       Values =
         [ for cell in cells do
-              for own in Option.toList (role (Cell.key cell.Heading)) -> own, cell ] }
+              match Cell.key cell.Heading with
+              | "x"
+              | "longitude"
+              | "lon" -> Role.East, cell
+              | "y"
+              | "latitude"
+              | "lat" -> Role.North, cell
+              | key -> yield! [ for own in Option.toList (role key) -> own, cell ] ] }

@@ -10,7 +10,8 @@ let private complements: (string * string) list =
 let private find (answer: Answer) (measure: string) : MeasureResult option =
     answer.Results |> List.tryFind (fun result -> result.Measure = measure)
 
-let private measureRow (answer: Answer) (result: MeasureResult) : string list =
+/// A value near 1 is shown through its complement.
+let valueOf (digits: int) (answer: Answer) (result: MeasureResult) : string =
     let opposite =
         complements
         |> List.tryPick (fun (first, second) ->
@@ -18,13 +19,13 @@ let private measureRow (answer: Answer) (result: MeasureResult) : string list =
             elif second = result.Measure then find answer first
             else None)
 
-    let value =
-        match opposite with
-        | Some other when other.Value > 0.0 && other.Value < 1e-12 -> $"1 - {Layout.estimate 10 other.Estimate}"
-        | _ when result.Value = 1.0 && result.Estimate.IsSampled && fst result.Estimate.Interval < 1.0 ->
-            "> " + Layout.figure 3 (fst result.Estimate.Interval)
-        | _ -> Layout.estimate 10 result.Estimate
+    match opposite with
+    | Some other when other.Value > 0.0 && other.Value < 1e-12 -> $"1 - {Layout.estimate digits other.Estimate}"
+    | _ when result.Value = 1.0 && result.Estimate.IsSampled && fst result.Estimate.Interval < 1.0 ->
+        "> " + Layout.figure 3 (fst result.Estimate.Interval)
+    | _ -> Layout.estimate digits result.Estimate
 
+let private measureRow (answer: Answer) (result: MeasureResult) : string list =
     let accuracy =
         match result.Estimate.Accuracy with
         | Accuracy.Approximate _ -> "approximate"
@@ -33,7 +34,7 @@ let private measureRow (answer: Answer) (result: MeasureResult) : string list =
         | Accuracy.Sampled(_, low, high) when 1.0 - low < 1e-12 && high <= 1.0 -> ""
         | Accuracy.Sampled(_, low, high) -> $"95%% interval {Layout.figure 5 low} to {Layout.figure 5 high}"
 
-    [ result.Measure; value; accuracy ]
+    [ result.Measure; valueOf 10 answer result; accuracy ]
 
 /// A title, then the first `top` items as numbered rows.
 let private ranking

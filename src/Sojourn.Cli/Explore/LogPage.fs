@@ -1,0 +1,169 @@
+/// The page that builds a metamodel from a log. Its controls become the flags of `learn metamodel`, which therefore rebuilds it.
+module internal Sojourn.Cli.Exploring.LogPage
+
+open Argu
+open Sojourn.Cli
+open Sojourn.Core
+open Sojourn.Formats
+
+/// The files that the command line names: all that the page may write.
+type Outputs = { Metamodel: string option; Xdsl: string option; Script: string option }
+
+let private settingsOf (words: string list) : LearnFlags.Settings =
+    ArgumentParser
+        .Create<LearnFlags.Argument>(checkStructure = false)
+        .ParseCommandLine(Array.ofList words)
+        .GetAllResults()
+    |> LearnFlags.settingsOf
+
+let private controlsOf (number: int) (own: RunVariable) : Markup =
+    Controls.group
+        own.Name
+        [ Controls.tick $"use{number}" "Use it" true
+          if own.Role.IsState then
+              Controls.slider $"count{number}" "Instants (below 2: from the noise)" "0" "plain" (0.0, 100.0, 1.0) 0.0
+          else
+              Controls.tick $"input{number}" "It is an input" own.Role.IsInput
+          if not own.Cuts.IsEmpty then
+              Controls.slider
+                  $"bins{number}"
+                  "Bins"
+                  (string own.States.Length)
+                  "plain"
+                  (2.0, 16.0, 1.0)
+                  (float own.States.Length) ]
+
+/// `reading` are the flags that say how to read the log, and `chosen` those for the page's first variables and inputs.
+let session (control: Control) (path: string) (reading: string list, chosen: string list) (outputs: Outputs) : Session =
+    let first = settingsOf ("metamodel" :: path :: reading @ chosen)
+    let log = LogFile.loadVariables first.Read path |> Refuse.onError
+
+    let runsOf (own: Control) (request: MetamodelRequest) =
+        RunSet.create own request.Variables request.Inputs None log |> Refuse.onError
+
+    let variables, fine =
+        (runsOf control first.Meta).Variables, MetamodelViews.finely control first.Meta.Variables log
+
+    let quoted (name: string) =
+        if name.Contains ',' then $"\"{name}\"" else name
+
+    let built = ref None
+
+    let wordsOf (own: Control) (values: Map<string, string>) =
+        let used = List.indexed variables |> List.filter (fun (number, _) -> values.ContainsKey $"use{number}")
+
+        if used.IsEmpty then
+            Refuse.because (Fault.Malformed("no variable is in use", "Tick one"))
+
+        [ yield! "metamodel" :: path :: reading
+          yield! [ "--variables"; String.concat "," [ for _, each in used -> quoted each.Name ] ]
+          for number, each in used do
+              let count, bins = Controls.text $"count{number}" values, Controls.text $"bins{number}" values
+
+              if values.ContainsKey $"input{number}" then
+                  yield! [ "--input"; quoted each.Name ]
+
+              if not (List.contains count [ ""; "0"; "1" ]) then
+                  yield! [ "--instants"; $"{quoted each.Name}={count}" ]
+
+              if bins <> "" && bins <> string each.States.Length then
+                  let alone =
+                      { first.Meta.Variables with
+                          Variables = [ each.Name ]
+                          Bins = Flags.smallCount $"the bins of {each.Name}" bins }
+
+                  yield!
+                      [ "--cut"
+                        $"""{each.Name}={String.concat
+                                             ","
+                                             (List.map Numeral.exact (runsOf own { first.Meta with Variables = alone; Inputs = [] }).Variables.Head.Cuts)}""" ]
+          for flag in [ "require"; "forbid" ] do
+              for arc in Controls.rows flag values do
+                  Flags.pairs $"the arcs to {flag}" "->" arc |> ignore
+                  yield! [ $"--{flag}"; arc ] ]
+
+    let preview (own: Control) (request: MetamodelRequest) =
+        let runs = runsOf own request
+
+        [ for variable, each in Array.indexed runs.All do
+              if each.Role.IsState then
+                  let count = request.Counts |> List.tryFind (fst >> (=) each.Name) |> Option.map snd
+
+                  let choice =
+                      RunSet.curves request.Steps each.Name runs
+                      |> Result.bind (fun curves ->
+                          Instants.choose own { request.Instants with Count = count } [ curves ])
+                      |> Refuse.onError
+
+                  MetamodelViews.instants runs variable (Array.ofList choice.Times)
+                  Markup.warnings [ for text in choice.Warnings -> $"For {each.Name}, {text}" ] ]
+        |> fun instants ->
+            [ Markup.section "Instants" instants
+              Markup.section "Variables" (List.collect (MetamodelViews.histogram fine) runs.Variables) ]
+        |> Report.create
+            ("",
+             $"The log has {Numeral.count (int64 runs.Count)} runs. Choose variables and instants, then build the metamodel.")
+            (runs.Notes, runs.Warnings)
+
+    let learned (own: Control) (words: string list) =
+        match built.Value with
+        | Some(earlier, found) when earlier = words -> found
+        | _ ->
+            let found = MetamodelLearning.learn own (settingsOf words).Meta log |> Refuse.onError
+            built.Value <- Some(words, found)
+            found
+
+    let save (command: string) (found: LearnedMetamodel) =
+        let models = List.choose id [ outputs.Metamodel; outputs.Xdsl ]
+
+        if models.IsEmpty then
+            Refuse.because (
+                Fault.Malformed(
+                    "no file to save to is named",
+                    "Start 'sojourn explore' with --out, and perhaps --xdsl and --script; or run the command shown"
+                )
+            )
+
+        models
+        |> List.iter (fun file -> ModelFile.save file (Model.Metamodel found.Metamodel) |> Refuse.onError)
+
+        outputs.Script |> Option.iter (fun file -> Disk.write file (command + "\n"))
+
+        Report.create
+            ("", $"""Saved {String.concat ", " (models @ Option.toList outputs.Script)}.""")
+            ([], found.Warnings)
+            []
+
+    let act (own: Control) (action: string) (values: Map<string, string>) =
+        let words = wordsOf own values
+        let command = Reporting.command ("learn" :: words @ [ "--out"; defaultArg outputs.Metamodel "metamodel.json" ])
+
+        let report =
+            match action with
+            | "build" -> Report.ofMetamodel own log (learned own words) |> Refuse.onError
+            | "validate" ->
+                let metamodel = (learned own words).Metamodel
+
+                Validation.run own (Controls.rows "given" values) log metamodel
+                |> Result.bind (Report.ofValidation own log metamodel)
+                |> Refuse.onError
+            | "save" -> save command (learned own words)
+            | _ -> preview own (settingsOf words).Meta
+
+        Markup.join
+            [ Report.content report
+              Markup.section "The command that builds it" [ Markup.plain "code" command ] ]
+
+    { Controls =
+        Markup.tag
+            "p"
+            []
+            [ Controls.button "build" "Build"
+              Controls.button "validate" "Validate scenario"
+              Controls.button "save" "Save" ]
+        :: List.mapi controlsOf variables
+        @ [ Controls.group
+                "Arcs, one a line, such as a->b"
+                [ Controls.lines "require" "Required"; Controls.lines "forbid" "Forbidden" ]
+            Controls.group "Scenario" [ Controls.lines "given" "Conditions, one a line" ] ]
+      Act = act }

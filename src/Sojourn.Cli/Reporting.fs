@@ -1,0 +1,45 @@
+/// The flag `--report`.
+module internal Sojourn.Cli.Reporting
+
+open System
+open System.Text.RegularExpressions
+open Sojourn.Core
+open Sojourn.Formats
+
+[<Literal>]
+let Usage = "also write a page with charts to this .html file"
+
+/// As a POSIX shell reads it.
+let command (words: string list) : string =
+    String.concat
+        " "
+        ("sojourn"
+         :: [ for word in words ->
+                  if Regex.IsMatch(word, @"\A[\w@%+=:,./-]+\z") then
+                      word
+                  else
+                      "'" + word.Replace("'", "'\\''") + "'" ])
+
+/// Checked before the work starts. The extension keeps a report from replacing an input.
+let path (text: string) : string =
+    if Regex.IsMatch(text, @"\.html?\z", RegexOptions.IgnoreCase) then
+        text
+    else
+        Flags.refuse "--report" "a file that ends in .html" text
+
+let write (terminal: Terminal) (file: string option) (input: string) (make: unit -> Report) : unit =
+    for own in Option.toList file do
+        let report = make ()
+
+        report
+        |> Report.withTitle $"{IO.Path.GetFileName input}: {report.Title}"
+        |> Report.withCommand (command terminal.Words)
+        |> Report.save own
+        |> Refuse.onError
+
+/// For results that have no chart: their text as printed.
+let ofPrinted (title: string) (model: Model) (printed: Printed) () : Report =
+    [ Markup.join
+          [ for line in printed.Lines -> Markup.tag "pre" [ ("style", "margin:0;min-height:1em") ] [ Markup.text line ] ]
+      Markup.section "The model" [ Drawing.ofModel (Map.empty, dict []) model ] ]
+    |> Report.create (title, $"The result of '{title}' on this CTBN follows.") ([], printed.Warnings)

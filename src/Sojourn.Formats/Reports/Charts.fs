@@ -1,0 +1,161 @@
+/// Bars, curves and histograms.
+module internal Sojourn.Formats.Charts
+
+open System
+open Sojourn.Core
+
+[<RequireQualifiedAccess>]
+type Stroke =
+    | Solid
+    | Dashed
+    /// Dashed, with a dot at each point.
+    | Knots
+    /// The points outline an area.
+    | Area
+
+/// One with no name is not in the legend.
+type Series = { Name: string; Colour: int; Stroke: Stroke; Points: (float * float) list }
+
+let series (name: string) (colour: int) (stroke: Stroke) (points: (float * float) seq) : Series =
+    { Name = name
+      Colour = colour
+      Stroke = stroke
+      Points = points |> Seq.filter (fun (x, y) -> Double.IsFinite x && Double.IsFinite y) |> List.ofSeq }
+
+/// Where a value lies between two pixels, and the ticks with their texts. Values that span three powers of ten may get a logarithmic axis.
+let axis (mayBeLog: bool) (first: float, last: float) (values: float list) : (float -> float) * (float * string) list =
+    let least, most = if values.IsEmpty then 0.0, 1.0 else List.min values, List.max values
+    let isLog = mayBeLog && least > 0.0 && most >= 999.0 * least
+    let warp = if isLog then log10 else id
+    let isFlat = warp most - warp least <= 1e-13 * abs (warp most)
+
+    let low, high =
+        if not isFlat then warp least, warp most
+        elif most = 0.0 then 0.0, 1.0
+        else most - abs most / 10.0, most + abs most / 10.0
+
+    let power = 10.0 ** floor (log10 ((high - low) / 6.0))
+
+    let step =
+        [ 1.0; 2.0; 5.0; 10.0 ]
+        |> List.map ((*) power)
+        |> List.find (fun own -> (high - low) / own <= 6.5)
+        |> max (if isLog then 1.0 else 0.0)
+
+    let start = ceil (low / step - 1e-9)
+
+    (fun value -> first + (last - first) * (warp value - low) / (high - low)),
+    [ for k in 0 .. int (floor (high / step + 1e-9) - start) ->
+          let value = if isLog then 10.0 ** ((start + float k) * step) else (start + float k) * step + 0.0
+          value, Numeral.rounded (if isLog then 4 else 14) value ]
+
+let private draw (x: float -> float, y: float -> float) (own: Series) : Markup =
+    let placed, colour = [ for a, b in own.Points -> x a, y b ], Svg.colour own.Colour
+
+    Markup.join
+        [ if own.Stroke.IsArea then
+              Svg.shape "polygon" [] [ "points", Svg.points placed; "fill", colour; "fill-opacity", "0.45" ] own.Name
+          else
+              Svg.shape
+                  "polyline"
+                  []
+                  [ "points", Svg.points placed
+                    "fill", "none"
+                    "stroke", colour
+                    "stroke-width", "1.8"
+                    "stroke-dasharray", (if own.Stroke.IsSolid then "none" else "5 4") ]
+                  own.Name
+          for a, b in (if own.Stroke.IsKnots || placed.Length = 1 then placed else []) do
+              Svg.shape "circle" [ "cx", a; "cy", b; "r", 2.5 ] [ ("fill", colour) ] "" ]
+
+let curves (title: string) (across: string, mayBeLog: bool) (all: Series list) : Markup =
+    let points, named =
+        all |> List.collect _.Points, all |> List.filter (fun own -> own.Name <> "") |> List.truncate 13
+
+    let _, ticks = axis mayBeLog (0.0, 1.0) (List.map snd points)
+
+    let left, right =
+        16.0 + 7.0 * float (ticks |> List.fold (fun most (_, text) -> max most text.Length) 3),
+        Svg.Width - (if named.IsEmpty then 30.0 else 150.0)
+
+    let (x, below), (y, beside) =
+        axis mayBeLog (left, right) (List.map fst points), axis mayBeLog (220.0, 12.0) (List.map snd points)
+
+    [ for value, text in beside do
+          Svg.line "#eaeef2" (left, y value) (right, y value)
+          Svg.label "end" (left - 6.0, y value) text
+      for value, text in below do
+          Svg.line Svg.Faint (x value, 220.0) (x value, 225.0)
+          Svg.label "middle" (x value, 235.0) text
+      Svg.line Svg.Faint (left, 220.0) (right, 220.0)
+      Svg.label "middle" ((left + right) / 2.0, 254.0) across
+      yield! List.map (draw (x, y)) all
+      for row, own in List.indexed named do
+          let middle = 16.0 + 18.0 * float row
+
+          draw
+              (id, id)
+              { own with
+                  Points =
+                      [ right + 12.0, middle
+                        right + 32.0, middle
+                        if own.Stroke.IsArea then
+                            yield! [ right + 32.0, middle + 5.0; right + 12.0, middle + 5.0 ] ] }
+
+          Svg.label "start" (right + 38.0, middle) (Svg.shorten 17 own.Name) ]
+    |> Svg.canvas title (Svg.Width, 266.0)
+
+/// The outline of neighbouring columns, each from one value to the next and of some height.
+let columns (name: string) (colour: int) (all: (float * float * float) list) : Series =
+    series
+        name
+        colour
+        Stroke.Area
+        [ for low, high, height in all do
+              yield! [ low, 0.0; low, height; high, height; high, 0.0 ] ]
+
+/// A bar from zero for each row, with its interval if it was sampled.
+let bars (title: string) (rows: (string * Estimate) list) : Markup =
+    let shown = rows |> List.filter (fun (_, own) -> Double.IsFinite(own.Value + own.Error))
+
+    let left, bottom =
+        14.0 + 6.6 * float (shown |> List.fold (fun most (name, _) -> max most (min 36 name.Length)) 4),
+        6.0 + 22.0 * float shown.Length
+
+    let x, ticks =
+        axis
+            false
+            (left + 8.0, Svg.Width - 90.0)
+            (0.0
+             :: [ for _, own in shown do
+                      yield! [ own.Value; if own.IsSampled then yield! [ fst own.Interval; snd own.Interval ] ] ])
+
+    [ for value, text in ticks do
+          Svg.line (if value = 0.0 then Svg.Faint else "#eaeef2") (x value, 2.0) (x value, bottom)
+          Svg.label "middle" (x value, bottom + 10.0) text
+      for row, (name, own) in List.indexed shown do
+          let middle = 15.0 + 22.0 * float row
+          Svg.label "end" (left, middle) (Svg.shorten 36 name)
+
+          Svg.shape
+              "rect"
+              [ "x", min (x 0.0) (x own.Value)
+                "y", middle - 7.0
+                "width", abs (x own.Value - x 0.0)
+                "height", 14.0 ]
+              [ ("fill", Svg.colour (if own.Value < 0.0 then 4 else 5)) ]
+              $"{name}: {Layout.estimate 6 own}"
+
+          Svg.label "end" (Svg.Width - 4.0, middle) (Layout.figure 3 own.Value)
+
+          if own.IsSampled then
+              let low, high = x (fst own.Interval), x (snd own.Interval)
+              Svg.line Svg.Ink (low, middle) (high, middle)
+              Svg.line Svg.Ink (low, middle - 4.0) (low, middle + 4.0)
+              Svg.line Svg.Ink (high, middle - 4.0) (high, middle + 4.0) ]
+    |> Svg.canvas title (Svg.Width, bottom + 22.0)
+
+let curveFigure (title: string) (across: string, mayBeLog: bool) (all: Series list) : Markup =
+    Svg.figure title (curves title (across, mayBeLog) all)
+
+let barFigure (title: string) (rows: (string * Estimate) list) : Markup = Svg.figure title (bars title rows)
