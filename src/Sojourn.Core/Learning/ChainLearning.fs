@@ -65,29 +65,39 @@ module ChainLearning =
         let places = Array.distinct keys |> Seq.mapi (fun place key -> key, place) |> dict
         keys |> Array.map (fun key -> places[key])
 
+    /// The state that a symbol leads to from a state.
+    let inline private targetOf (counted: Counted) (state: int) (symbol: int) : int =
+        let edges = counted.Edges[state]
+        let mutable first = 0
+        let mutable size = edges.Length
+
+        // Without a branch on the symbol, which no processor could predict.
+        while size > 1 do
+            let own, _, _ = edges[first + size / 2]
+            first <- first + (size / 2 &&& ((own - symbol - 1) >>> 31))
+            size <- size - size / 2
+
+        let _, target, _ = edges[first]
+        target
+
     /// The tests take a gap of zero as a short wait. But a coarse clock rounds other gaps up, so the rates are right without those waits.
     let private withoutTies (traces: Traces) (counted: Counted) : Counted =
-        let times, targets =
-            Array.copy counted.Times,
-            counted.Edges |> Array.map (fun edges -> dict [ for symbol, target, _ in edges -> symbol, target ])
+        let times = Array.copy counted.Times
 
         let step (state: int) (symbol: int) (wait: float) =
             if wait = traces.Tie then
                 times[state] <- max traces.Tie (times[state] - wait)
 
-            targets[state][symbol]
+            targetOf counted state symbol
 
         for case in 0 .. (if traces.Ties > 0.0 then Traces.cases traces - 1 else -1) do
-            Traces.follow traces case (fun symbol -> targets[0][symbol]) step (fun _ _ -> ())
+            Traces.follow traces case (targetOf counted 0) step (fun _ _ -> ())
 
         { counted with Times = times }
 
     /// The states whose rate of leaving, after the median wait, is clearly more than half as much again as before it, or the
     /// reverse. Unfinished waits count too.
     let private notExponential (traces: Traces) (counted: Counted) : (int * float) list =
-        let targets =
-            counted.Edges |> Array.map (fun edges -> dict [ for symbol, target, _ in edges -> symbol, target ])
-
         let medians =
             (counted.Times, counted.Edges)
             ||> Array.map2 (fun time edges ->
@@ -96,17 +106,18 @@ module ChainLearning =
         let counts, times = Array.zeroCreate<float>(2 * medians.Length), Array.zeroCreate<float>(2 * medians.Length)
 
         let spend (state: int) (wait: float) =
-            times[2 * state] <- times[2 * state] + min wait medians[state]
-            times[2 * state + 1] <- times[2 * state + 1] + max 0.0 (wait - medians[state])
+            let early = System.Double.MinNative(wait, medians[state])
+            times[2 * state] <- times[2 * state] + early
+            times[2 * state + 1] <- times[2 * state + 1] + (wait - early)
 
         let step (state: int) (symbol: int) (wait: float) =
             let half = 2 * state + (if wait > medians[state] then 1 else 0)
             spend state wait
             counts[half] <- counts[half] + 1.0
-            targets[state][symbol]
+            targetOf counted state symbol
 
         for case in 0 .. Traces.cases traces - 1 do
-            Traces.follow traces case (fun symbol -> targets[0][symbol]) step spend
+            Traces.follow traces case (targetOf counted 0) step spend
 
         [ for state in 1 .. medians.Length - 1 do
               let early, late = (counts[2 * state], times[2 * state]), (counts[2 * state + 1], times[2 * state + 1])
@@ -225,8 +236,14 @@ module ChainLearning =
             Sizes =
                 [ "cases", int64 (Traces.cases traces)
                   "events",
-                  traces.Codes
-                  |> Array.sumBy (fun code -> if code >= 0 && traces.Symbols[code].Event <> "" then 1L else 0L)
+                  EventLog.column "event" traces.Log
+                  |> Option.fold
+                      (fun _ own ->
+                          int64 (
+                              traces.Log.Rows
+                              - System.MemoryExtensions.Count(System.ReadOnlySpan(own.Codes, 0, traces.Log.Rows), -1)
+                          ))
+                      0L
                   |> max (int64 (moves |> List.sumBy (fun (_, _, _, count, _) -> count)))
                   "states", int64 states.Length
                   "transitions", int64 moves.Length ]

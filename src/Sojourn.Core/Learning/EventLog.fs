@@ -182,7 +182,7 @@ module EventLog =
         for case in 0 .. log.Cases - 1 do
             for row in log.Starts[case] + 1 .. log.Starts[case + 1] - 1 do
                 let gap = log.Times[row] - log.Times[row - 1]
-                if gap = 0.0 then ties <- ties + 1 else least <- Math.Min(least, gap)
+                if gap = 0.0 then ties <- ties + 1 else least <- Double.MinNative(least, gap)
 
         (if least = infinity then 0.0 else least), float ties / float (max 1 (log.Rows - log.Cases))
 

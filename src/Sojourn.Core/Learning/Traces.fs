@@ -87,11 +87,13 @@ module internal Traces =
 
         let found, numbers, codes = List<Symbol>(), Dictionary<int64, int>(), Array.zeroCreate<int> log.Rows
 
-        let number (event: int) (state: int) =
-            let key = (int64 (event + 1) <<< 32) + int64 (state + 1) * 65599L
+        let key (event: int) (state: int) =
+            (int64 (event + 1) <<< 32) + int64 (state + 1) * 65599L
+
+        let search (event: int) (state: int) =
             let mutable own = 0
 
-            if not (numbers.TryGetValue(key, &own)) then
+            if not (numbers.TryGetValue(key event state, &own)) then
                 let name = if event < 0 then "" else events.Value.Texts[event]
                 let isDown = List.contains name request.Down
 
@@ -112,9 +114,21 @@ module internal Traces =
                             "up" }
 
                 own <- found.Count - 1
-                numbers[key] <- own
+                numbers[key event state] <- own
 
             own
+
+        // Most logs have few enough events and states for a table, which is quicker than hashing each row.
+        let table = Array.create (64 * 64) -1
+
+        let inline number (event: int) (state: int) =
+            let place = 64 * (event + 1) + state + 1
+
+            if event >= 63 || state >= 63 then
+                search event state
+            else
+                if table[place] < 0 then table[place] <- search event state
+                table[place]
 
         // Before a first row, a case is in the state that most rows without an event start in, or else that most rows enter.
         let opening =
