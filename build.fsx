@@ -158,7 +158,8 @@ let test () : unit =
     let suites =
         [ suite [ assembly "tests/Sojourn.Tests" ]
           xunit "tests/Sojourn.Properties"
-          xunit "tests/Sojourn.Facade.Tests" ]
+          xunit "tests/Sojourn.Facade.Tests"
+          xunit "docs/examples/guard" ]
 
     Directory.CreateDirectory(path "artifacts") |> ignore
     let counts = suites @ List.map example (examples ())
@@ -187,7 +188,7 @@ let lint () : unit =
         @ List.distinct
             [ for file in files [ "tests"; "docs" ] [ "*.fs" ] ->
                   Path.Combine(Path.GetRelativePath(root, Path.GetDirectoryName file), "*.fs") ]
-        @ path "build.fsx" :: files [ "docs" ] [ "*.fsx" ]
+        @ path "build.fsx" :: files [ "tests"; "docs" ] [ "*.fsx" ]
         |> inPairs (fun target ->
             captured [ "dotnet-fsharplint"; "lint"; "--lint-config"; path ".config/fsharplint.json"; target ])
         |> List.filter (fun (status, _) -> status <> 0)
@@ -203,27 +204,52 @@ let format () : unit =
     build solution
     csharpFormat []
 
-/// Each build has a version of its own, or FSI and `dotnet tool` would serve a cached copy of an older one.
-let pack () : string =
-    restore ()
-    let suffix = "dev" + DateTime.UtcNow.ToString("yyyyMMddHHmmss", Globalization.CultureInfo.InvariantCulture)
-    let output = path "artifacts/packages"
+/// Each pack has a version of its own, or FSI and `dotnet tool` would serve a cached copy of an older one. It gives that version.
+let packInto (output: string) (flags: string list) (projects: string list) : string =
+    let prefix =
+        Regex.Match(File.ReadAllText(path "src/Directory.Build.props"), "<VersionPrefix>(.*)<").Groups[1].Value
+
+    let version =
+        prefix
+        + "-build"
+        + DateTime.UtcNow.ToString("yyyyMMddHHmmss", Globalization.CultureInfo.InvariantCulture)
+
+    List.iter build projects
     if Directory.Exists output then Directory.Delete(output, true)
 
-    for project in files [ "src" ] [ "*.fsproj"; "*.csproj" ] do
-        quiet
+    for project in projects do
+        quiet (
             [ "pack"
               project
-              "--configuration"
-              "Release"
+              "--no-build"
               "-p:Precompile=false"
-              "--version-suffix"
-              suffix
+              $"-p:PackageVersion={version}"
               "--output"
               output ]
+            @ flags
+        )
 
-    Directory.GetFiles output |> Array.iter (printfn "%s")
-    output
+    version
+
+/// The packages run on any system and processor.
+let pack () : unit =
+    packInto (path "artifacts/packages") [] (files [ "src" ] [ "*.fsproj"; "*.csproj" ]) |> ignore
+    Directory.GetFiles(path "artifacts/packages") |> Array.sort |> Array.iter (printfn "%s")
+
+/// For this user, or into a folder. This tool keeps the code that was compiled ahead of time for this machine, so it starts sooner.
+let install (folder: string option) : unit =
+    let output = path "artifacts/install"
+    let version = packInto output [ "-p:KeepPrecompiled=true" ] [ path "src/Sojourn.Cli" ]
+    let place = folder |> Option.fold (fun _ own -> [ "--tool-path"; Path.GetFullPath own ]) [ "--global" ]
+
+    shown (
+        [ "tool"; "update"; "Sojourn.Cli"; "--version"; version; "--source"; output; "--allow-downgrade" ]
+        @ place
+    )
+
+let trial (words: string list) : int =
+    if words.IsEmpty then pack ()
+    attached root ("fsi" :: path "tests/Installed/trial.fsx" :: words)
 
 /// Paket resolves only from the feed, so a throw-away project first brings the package and all that it needs there.
 let add (name: string) (version: string) : unit =
@@ -253,6 +279,8 @@ let usage: string =
   format            reformat the code
   bench [NAME]      run the benchmarks
   pack              write the libraries and the tool to artifacts/packages
+  install [FOLDER]  install the tool for this user, or into a folder
+  trial [clone]     try the packages, or a clone, as a new user would
   add NAME VERSION  add a package to paket.dependencies"""
 
 Console.OutputEncoding <- UTF8Encoding false
@@ -268,7 +296,11 @@ try
     | "bench" :: names ->
         build (path "tests/Sojourn.Benchmarks")
         shown (assembly "tests/Sojourn.Benchmarks" :: names)
-    | [ "pack" ] -> pack () |> ignore
+    | [ "pack" ] -> pack ()
+    | [ "install" ] -> install None
+    | [ "install"; folder ] -> install (Some folder)
+    | [ "trial" ] -> exit (trial [])
+    | [ "trial"; "clone" ] -> exit (trial [ "clone" ])
     | [ "add"; name; version ] -> add name version
     | words ->
         printfn $"{usage}"

@@ -44,7 +44,7 @@ Analysis.sweep
 
 Simulation.run Control.defaults { Simulation.defaults with Runs = 1; Horizon = 1000.0 } pair
 |> SojournError.orRaise
-|> Log.toCsv
+|> LogFile.toCsv
 |> printfn "%s"
 
 // SIFT: whether better bus coverage helps depends on what is held fixed.

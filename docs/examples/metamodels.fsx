@@ -28,10 +28,10 @@ let log =
 let airBase = MetamodelLearning.learn control { MetamodelLearning.defaults with Inputs = [ "u" ] } log |> get
 airBase.Notes @ airBase.Warnings |> List.iter (printfn "%s")
 
-for own in (Validation.run control [ "u=4" ] log airBase.Metamodel |> get).Comparisons do
+for own in (Validation.run control [ "u=4" ] log airBase.Model |> get).Comparisons do
     printfn $"Given u=4, {own.Variable} has an RMSE of {own.Rmse:F4} against a limit of {own.Limit:F4}."
 
-ask [ "u"; "x2@60" ] [ "z=1" ] airBase.Metamodel
+ask [ "u"; "x2@60" ] [ "z=1" ] airBase.Model
 
 // The duel: 15 instants, placed in three ways.
 let request = { MetamodelLearning.defaults with Variables.Horizon = Some 500.0 }
@@ -52,4 +52,4 @@ printfn $"RMSE: even {error Spacing.Even curves:F4}, common {error Spacing.Optim
 ask
     [ "x1@500" ]
     [ "x1@160 + x2@160 = 2"; "x1@500 + x2@500 = 1" ]
-    (MetamodelLearning.ofRuns control request duels |> get).Metamodel
+    (MetamodelLearning.learnFromRuns control request duels |> get).Model

@@ -11,6 +11,7 @@ let examples: string list =
       "sojourn analyze plant.json --uncertainty guesses.json --sobol --require 'availability>=0.999'"
       "sojourn analyze backbone.gml --terminals all --reliability 0.999 --importance --cuts"
       "sojourn analyze grid.edges --terminals 1,900 --reliability 0.999 --method rare --precision 0.01"
+      "sojourn analyze grid.edges --terminals 1,900 --reliability 0.9 --method standard --samples 1e11 --slurm 100"
       "sojourn analyze links.csv --terminals Oslo,Rome --budget 50 --csv results.csv" ]
 
 let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
@@ -19,24 +20,15 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
     if not settings.Axes.IsEmpty then
         Refuse.because (Fault.Malformed("--vary belongs to another command", "Use 'sojourn sweep'"))
 
-    let model, answer, seconds =
-        Terminal.watch terminal settings.Threads (fun control ->
-            let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
-            let compiled, build = Terminal.timed (fun () -> Analysis.compile control settings.Request model)
-            let answer, solve = Terminal.timed (fun () -> Analysis.solve control Map.empty compiled)
-            model, answer, [ "read", read; "build", build; "solve", solve ])
+    Shards.orElse terminal settings (fun () ->
+        let model, answer, seconds =
+            Terminal.watch terminal settings.Threads (fun control ->
+                let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
+                let compiled, build = Terminal.timed (fun () -> Analysis.compile control settings.Request model)
 
-    Terminal.print
-        terminal
-        answer.Warnings
-        (if settings.Json then
-             AnswerJson.render seconds answer
-         else
-             AnswerText.render settings.Top answer)
+                let answer, solve =
+                    Terminal.timed (fun () -> Analysis.solve (Control.allowPartial control) Map.empty compiled)
 
-    settings.Csv |> Option.iter (fun csv -> Answer.saveCsv csv answer |> Refuse.onError)
+                model, answer, [ "read", read; "build", build; "solve", solve ])
 
-    settings.DrawsCsv
-    |> Option.iter (fun csv -> DrawsFile.saveCsv csv answer.Uncertainty.Value.Draws |> Refuse.onError)
-
-    Reporting.write terminal settings.Report settings.Model (fun () -> Report.ofAnalysis settings.Request model answer)
+        Results.ofAnalysis terminal (settings.Wanted, settings.Model) seconds (settings.Request, model, answer))

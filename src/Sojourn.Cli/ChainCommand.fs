@@ -10,6 +10,7 @@ type Argument =
     | [<MainCommand>] Word of ``action files``: string
     | Columns of ``case=a,time=b``: string
     | [<Unique>] Unit of name: string
+    | [<Unique>] Dates of order: string
     | Down of what: string
     | Json
 
@@ -19,6 +20,7 @@ type Argument =
             | Word _ -> "minimise MODEL OUT, equivalent MODEL OTHER, or likelihood MODEL LOG"
             | Columns _
             | Unit _
+            | Dates _
             | Down _ -> "likelihood: as in 'sojourn learn'"
             | Json -> "print as JSON"
 
@@ -34,7 +36,7 @@ let private act
     : Result<Printed, SojournError> =
     match words with
     | [ "minimise" | "minimize"; model; out ] ->
-        Disk.refuseToReplace [ model ] out
+        Disk.checkOutput [ model ] out
 
         LabelledChain.minimise control (Flags.markovModel model)
         |> Result.bind (fun found ->
@@ -50,7 +52,7 @@ let private act
             { Printed.sentence (if same then "They are equivalent." else "They are not equivalent.") with
                 Write = fun json -> json.WriteBoolean("equivalent", same) })
     | [ "likelihood"; model; log ] ->
-        LogFile.loadEvents read log
+        LogFile.loadEvents control read log
         |> Result.bind (fun own -> LabelledChain.logLikelihood control request own (Flags.markovModel model))
         |> Result.map LearnedOutput.likelihood
     | _ ->
@@ -72,6 +74,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         match argument with
         | Argument.Columns text -> { read with Columns = read.Columns @ Flags.pairs "--columns" "=" text }, request
         | Argument.Unit name -> { read with Unit = Some name }, request
+        | Argument.Dates text -> { read with Dates = Some(Flags.dates text) }, request
         | Argument.Down text -> read, { request with Down = request.Down @ Flags.items text }
         | _ -> read, request
 
@@ -79,7 +82,10 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         Flags.requireOnly "this action" [ "--word"; "--json" ] arguments
 
     let printed =
-        Terminal.watch terminal None (act (List.fold apply (LogFile.defaults, ChainLearning.defaults) arguments) words)
+        Terminal.watch
+            terminal
+            None
+            (act (List.fold apply (LogOptions.defaults, ChainLearning.defaults) arguments) words)
         |> Refuse.onError
 
     Terminal.print terminal printed.Warnings (Printed.render (arguments |> List.exists _.IsJson) [] printed)

@@ -10,13 +10,6 @@ open Sojourn.Formats
 [<NoEquality; NoComparison>]
 type private Command = { Name: string; Summary: string; Run: Terminal -> string[] -> unit }
 
-/// `--flag=value` as two words.
-let private separate (word: string) : string[] =
-    if word.StartsWith("--", StringComparison.Ordinal) && word.Contains '=' then
-        word.Split('=', 2)
-    else
-        [| word |]
-
 let private command<'T when 'T :> IArgParserTemplate>
     (name: string, summary: string)
     (examples: string list)
@@ -34,7 +27,7 @@ let private command<'T when 'T :> IArgParserTemplate>
         else
             let arguments =
                 try
-                    parser.ParseCommandLine(Array.collect separate words).GetAllResults()
+                    parser.ParseCommandLine(Array.ofSeq (Seq.collect Flags.separate words)).GetAllResults()
                 with :? ArguParseException as failure ->
                     let cause = failure.Message.Split('\n').[0].Replace("ERROR: ", "").Trim().TrimEnd '.'
                     Refuse.because (Fault.Malformed(cause, $"See 'sojourn {name} --help'"))
@@ -49,6 +42,10 @@ let private commands: Command list =
           Analyze.examples
           Analyze.run
       command ("sweep", "The measures over a grid of parameter values or times.") SweepCommand.examples SweepCommand.run
+      command
+          ("merge", "The result of one machine, from the parts that --shard wrote on several.")
+          Merge.examples
+          Merge.run
       command ("simulate", "Sample paths of a model, as a log.") Simulate.examples Simulate.run
       command ("query", "The distribution of a variable, given evidence.") QueryCommand.examples QueryCommand.run
       command ("learn", "A chain, a CTBN, a Bayesian network or a metamodel from data.") LearnFlags.examples Learn.run
@@ -57,6 +54,8 @@ let private commands: Command list =
       command ("explore", "An interactive page for a model, or for building a metamodel.") Explore.examples Explore.run
       command ("convert", "A model in another format.") Convert.examples Convert.run
       command ("ctbn", "Reshape a CTBN, isolate its nodes, or change its rates.") CtbnCommand.examples CtbnCommand.run ]
+
+let names: string list = List.map _.Name commands
 
 let private overview () : string =
     [ "Sojourn says how dependable a system is, which parameter matters most, and how sure that answer is."
@@ -79,7 +78,7 @@ let private dispatch (terminal: Terminal) (words: string list) : unit =
     let start (name: string) (rest: string list) =
         match commands |> List.tryFind (fun command -> command.Name = name.Replace("analyse", "analyze")) with
         | Some command -> command.Run terminal (Array.ofList rest)
-        | None -> Refuse.because (Names.unknown "command" name (List.map _.Name commands))
+        | None -> Refuse.because (Names.unknown "command" name names)
 
     match words with
     | []
@@ -103,7 +102,10 @@ let run (terminal: Terminal) (words: string[]) : int =
         | Error({ Fault = Fault.LimitReached _ } as error) -> fail 3 error.Message
         | Error error -> fail 2 error.Message
     with
-    | :? OutOfMemoryException -> fail 3 "the machine ran out of memory. Set a lower --memory, or sample."
+    | :? OutOfMemoryException ->
+        fail
+            3
+            "the machine ran out of memory. Give it more, or ask for less: a lower --memory or --max-states, a sampled method, or a smaller input."
     | :? IO.IOException as failure -> fail 2 $"could not write the results: {failure.Message}"
     | failure ->
         fail

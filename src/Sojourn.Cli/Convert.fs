@@ -48,7 +48,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             | _ -> None)
     with
     | [ input; output ] ->
-        Disk.refuseToReplace [ input ] output
+        Disk.checkOutput [ input ] output
 
         let model =
             match ModelFile.load ReadOptions.defaults input |> Refuse.onError with

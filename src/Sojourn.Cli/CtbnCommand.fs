@@ -132,7 +132,7 @@ let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<Pr
         if settings.Out = "" then
             Refuse.because (Fault.Malformed("no file to write is named", "Give one with --out"))
 
-        Disk.refuseToReplace [ settings.Model ] settings.Out
+        Disk.checkOutput [ settings.Model ] settings.Out
 
         ModelFile.save settings.Out (Model.Ctbn made)
         |> Result.map (fun () -> Printed.sentence $"Wrote {made.Nodes.Length} nodes to {settings.Out}.")
@@ -184,12 +184,12 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         arguments
 
     let ctbn =
-        match ModelFile.load ReadOptions.defaults settings.Model |> Refuse.onError with
-        | Model.Ctbn found -> Ctbn.withParameters settings.Parameters found |> Refuse.onError
-        | other ->
-            Refuse.inFile
-                settings.Model
-                (Fault.Unsupported($"this is a model of the kind '{other.Kind}'", "Give a CTBN"))
+        settings.Model
+        |> Flags.modelOfKind "Give a CTBN" (function
+            | Model.Ctbn found -> Some found
+            | _ -> None)
+        |> Ctbn.withParameters settings.Parameters
+        |> Refuse.onError
 
     let printed =
         Terminal.watch

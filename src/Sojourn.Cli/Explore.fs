@@ -90,7 +90,7 @@ let private ofLog (control: Control) (path: string) (arguments: Argument list) :
         let found = List.tryPick pick arguments
 
         for own in Option.toList found do
-            Disk.refuseToReplace [ path ] own
+            Disk.checkOutput [ path ] own
 
             if not (own.EndsWith(ending, System.StringComparison.OrdinalIgnoreCase)) then
                 Flags.refuse "a file to save" $"one that ends in {ending}" own
@@ -141,7 +141,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
     let isForLogs = arguments |> List.exists (fun own -> not own.IsPort && (question own).IsNone)
 
     Terminal.watch terminal settings.Threads (fun control ->
-        if isForLogs || (LogFile.loadVariables LogFile.defaults settings.Model).IsOk then
+        if isForLogs || (LogFile.loadVariables control LogOptions.defaults settings.Model).IsOk then
             ofLog control settings.Model arguments
         else
             match ModelFile.load settings.Read settings.Model |> Refuse.onError with

@@ -54,7 +54,6 @@ let assign (flag: string) (text: string) (earlier: Map<string, float>) : Map<str
         if values.ContainsKey name then
             refuse $"an item of {flag}" "each name once" item
 
-
         match item[sign + 1 ..].Trim() with
         | "true" -> values.Add(name, 1.0)
         | "false" -> values.Add(name, 0.0)
@@ -114,13 +113,36 @@ let pairs (flag: string) (sign: string) (text: string) : (string * string) list 
           | [| first; second |] when first <> "" && second <> "" -> first, second
           | _ -> refuse $"an item of {flag}" $"two names with {sign} between them" item ]
 
-let markovModel (path: string) : MarkovModel =
-    match ModelFile.load ReadOptions.defaults path |> Refuse.onError with
-    | Model.Markov found -> found
-    | other ->
-        Refuse.inFile
-            path
-            (Fault.Unsupported(
-                $"this is a model of the kind '{other.Kind}'",
-                "Give a chain, a Petri net or a PRISM file"
-            ))
+/// The model in a file, which `pick` must accept. `remedy` says what would do.
+let modelOfKind (remedy: string) (pick: Model -> 'T option) (path: string) : 'T =
+    let model = ModelFile.load ReadOptions.defaults path |> Refuse.onError
+
+    pick model
+    |> Option.defaultWith (fun () ->
+        Refuse.inFile path (Fault.Unsupported($"this is a model of the kind '{model.Kind}'", remedy)))
+
+let markovModel: string -> MarkovModel =
+    modelOfKind "Give a chain, a Petri net or a PRISM file" (function
+        | Model.Markov found -> Some found
+        | _ -> None)
+
+let top (text: string) : int =
+    if text = "all" then Int32.MaxValue else smallCount "--top" text
+
+let dates: string -> DateOrder =
+    choice "--dates" [ "day-first", DateOrder.DayFirst; "month-first", DateOrder.MonthFirst ]
+
+let shard (text: string) : Shard =
+    match
+        text.Split '/'
+        |> Array.map (fun part -> Int32.TryParse(part, NumberStyles.None, CultureInfo.InvariantCulture))
+    with
+    | [| (true, number); (true, count) |] when number >= 1 && number <= count -> { Number = number; Count = count }
+    | _ -> refuse "--shard" "K/N, with K from 1 to N, such as 2/8" text
+
+/// `--flag=value` as two words.
+let separate (word: string) : string list =
+    if word.StartsWith("--", StringComparison.Ordinal) && word.Contains '=' then
+        List.ofArray (word.Split('=', 2))
+    else
+        [ word ]

@@ -74,7 +74,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
     let posterior = IO.Path.ChangeExtension(out, ".uncertainty.json")
 
     out :: posterior :: Option.toList csv
-    |> List.iter (Disk.refuseToReplace (own.Log :: List.choose id [ heldOut; design ]))
+    |> List.iter (Disk.checkOutput (own.Log :: List.choose id [ heldOut; design ]))
 
     let planned = Option.map Flags.markovModel design
 
@@ -94,7 +94,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
 
     let chain (control: Control) (found: Learned<MarkovModel>) =
         [ for file in Option.toList heldOut do
-              LogFile.loadEvents own.Read file
+              LogFile.loadEvents control own.Read file
               |> Result.bind (fun other ->
                   LabelledChain.logLikelihood control { (forLog other).Chain with Cases = None } other found.Model)
               |> Refuse.onError
@@ -107,8 +107,8 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         let printed =
             BayesOutput.metamodel own.Top found
             |> withTables
-                (Model.Metamodel(Metamodel.setInputs own.Chances found.Metamodel))
-                (List.last found.Metamodel.Variables).Name
+                (Model.Metamodel(Metamodel.setInputs own.Chances found.Model))
+                (List.last found.Model.Variables).Name
 
         csv |> Option.iter (fun file -> Disk.writeTable file (BayesOutput.toCsv found.Validation))
         printed
@@ -123,10 +123,10 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         let found, learning = Terminal.timed (fun () -> learn data)
         finish found, (fun () -> show data found), [ "read", reading; "solve", learning ]
 
-    let events, variables = LogFile.loadEvents own.Read, LogFile.loadVariables own.Read
-
     let printed, show, seconds =
         Terminal.watch terminal own.Threads (fun control ->
+            let events, variables = LogFile.loadEvents control own.Read, LogFile.loadVariables control own.Read
+
             match own.Kind with
             | "ctbn" ->
                 steps
@@ -143,11 +143,12 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             | "bayes" ->
                 let finish (found: LearnedBayes) =
                     BayesOutput.network own.Top found
-                    |> withTables (Model.Bayes found.Network) found.Network.Nodes.Head.Name
+                    |> withTables (Model.Bayes found.Model) found.Model.Nodes.Head.Name
 
-                steps LogFile.loadObservations (BayesLearning.learn control own.Bayes) finish (fun _ -> Report.ofBayes)
+                steps (LogFile.loadObservations control) (BayesLearning.learn control own.Bayes) finish (fun _ ->
+                    Report.ofBayes)
             | _ when arguments |> List.exists _.IsPanel ->
-                steps events (Panel.learn control own.Visits) (chain control) (fun _ -> Report.ofChain)
+                steps events (PanelLearning.learn control own.Visits) (chain control) (fun _ -> Report.ofChain)
             | _ ->
                 steps events (fun log -> ChainLearning.learn control (forLog log).Chain log) (chain control) (fun _ ->
                     Report.ofChain))

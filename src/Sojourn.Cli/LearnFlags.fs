@@ -63,7 +63,7 @@ type Argument =
         member this.Usage =
             match this with
             | Word _ ->
-                "chain, ctbn, bayes or metamodel; then a log (.csv or other delimited text, .json, .jsonl, .xes)"
+                "chain, ctbn, bayes or metamodel; then a log (.csv or other delimited text, .xlsx, .json, .jsonl, .xes)"
             | Out _ ->
                 "the model to write (.json; bayes: .bif or .xdsl); the posterior of rates goes beside it, as .uncertainty.json"
             | Columns _ -> "the headings of case, time, event, state, variable and value, if they are not usual ones"
@@ -190,7 +190,7 @@ let private applyToGraphs (own: Settings) (argument: Argument) : Settings =
                 own.Meta.Counts
                 @ [ for name, count in Flags.pairs "--instants" "=" text -> name, Flags.smallCount "--instants" count ] }
     | Argument.Instants text -> instants { usual with Count = Some(Flags.smallCount "--instants" text) }
-    | Argument.MaxInstants text -> instants { usual with Most = Flags.smallCount "--max-instants" text }
+    | Argument.MaxInstants text -> instants { usual with MaxCount = Flags.smallCount "--max-instants" text }
     | Argument.Criterion text ->
         instants
             { usual with
@@ -221,12 +221,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
     | Argument.Word text -> { own with Log = Flags.modelPath<Argument> own.Log text }
     | Argument.Columns text -> { own with Read.Columns = own.Read.Columns @ Flags.pairs "--columns" "=" text }
     | Argument.Unit name -> { own with Read.Unit = Some name }
-    | Argument.Dates text ->
-        { own with
-            Read.Dates =
-                Some(
-                    Flags.choice "--dates" [ "day-first", DateOrder.DayFirst; "month-first", DateOrder.MonthFirst ] text
-                ) }
+    | Argument.Dates text -> { own with Read.Dates = Some(Flags.dates text) }
     | Argument.Down text ->
         { own with
             Settings.Chain.Down = own.Chain.Down @ Flags.items text
@@ -282,7 +277,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
         { own with
             Settings.Network.Forbidden = own.Network.Forbidden @ Flags.pairs "--forbid" "->" text }
     | Argument.Add text -> { own with Settings.Network.Added = own.Network.Added @ [ added text ] }
-    | Argument.Top text -> { own with Top = if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text }
+    | Argument.Top text -> { own with Top = Flags.top text }
     | Argument.Threads text -> { own with Threads = Some(Flags.smallCount "--threads" text) }
     | _ -> applyToGraphs own argument
 
@@ -312,9 +307,9 @@ let settingsOf (arguments: Argument list) : Settings =
     let start (variables: VariableRequest, most: int) =
         { Kind = ""
           Log = ""
-          Read = LogFile.defaults
+          Read = LogOptions.defaults
           Chain = ChainLearning.defaults
-          Visits = Panel.defaults
+          Visits = PanelLearning.defaults
           Network = { CtbnLearning.defaults with Variables = variables; MaxParents = most }
           Bayes = BayesLearning.defaults
           Meta = MetamodelLearning.defaults

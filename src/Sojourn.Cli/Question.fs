@@ -52,6 +52,9 @@ type Argument =
     | [<Unique>] Precision of p: string
     | [<Unique>] Seed of s: string
     | [<Unique>] Threads of n: string
+    | [<Unique>] Shard of ``k/n``: string
+    | [<Unique>] Slurm of n: string
+    | [<Unique>] Out of path: string
     | [<Unique>] Memory of megabytes: string
     | [<Unique>] Top of ``n|all``: string
     | Json
@@ -62,7 +65,7 @@ type Argument =
         member this.Usage =
             match this with
             | Model _ ->
-                "a network (.csv, .tsv, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism), a CTBN or a metamodel (.json), a fault tree (.dft) or a Bayesian network (.bif, .xdsl)"
+                "a network (.csv, .tsv, .xlsx, .edges, .txt, .gml, .graphml), a Markov model (.json, .sm, .prism), a CTBN or a metamodel (.json), a fault tree (.dft) or a Bayesian network (.bif, .xdsl)"
             | Vary _ -> "sweep: an axis; also NAME=a,b,c, or LOW:HIGH:COUNT:log (repeatable)"
             | Query _ -> "Markov: a PRISM-style property, in place of the default measures (repeatable)"
             | Properties _ -> "Markov: a file of properties"
@@ -108,6 +111,9 @@ type Argument =
             | Precision _ -> "sample until the standard error is this share of the unreliability"
             | Seed _ -> "of the random numbers (default: 1)"
             | Threads _ -> "the most threads to use (default: one a core)"
+            | Shard _ -> "do share K of N of the samples, draws or points, for 'sojourn merge'"
+            | Slurm _ -> "submit N shards and their merge to Slurm; run again, it submits those whose parts are missing"
+            | Out _ -> "the part that --shard writes, or the folder for --slurm"
             | Memory _ -> "the most that the exact method may use (default: 4096)"
             | Top _ -> "rows to show of each ranking (default: 20)"
             | Report _ -> Reporting.Usage
@@ -120,11 +126,10 @@ type Settings =
       Read: ReadOptions
       Request: Request
       Threads: int option
-      Top: int
-      Json: bool
-      Csv: string option
-      Report: string option
-      DrawsCsv: string option
+      Wanted: Results.Wanted
+      Shard: Shard option
+      Slurm: int option
+      Out: string option
       Axes: Axis list }
 
 let private derived (text: string) : DerivedQuantity =
@@ -257,13 +262,16 @@ let private apply (settings: Settings) (argument: Argument) : Settings =
     | Argument.Nodes path -> { settings with Read.NodeTable = Some path }
     | Argument.Undirected -> { settings with Read.Undirected = true }
     | Argument.Threads text -> { settings with Threads = Some(Flags.smallCount "--threads" text) }
-    | Argument.Top text ->
+    | Argument.Top text -> { settings with Wanted.Top = Flags.top text }
+    | Argument.DrawsCsv path -> { settings with Wanted.DrawsCsv = Some path }
+    | Argument.Report file -> { settings with Wanted.Report = Some(Reporting.path file) }
+    | Argument.Json -> { settings with Wanted.Json = true }
+    | Argument.Csv path -> { settings with Wanted.Csv = Some path }
+    | Argument.Shard text -> { settings with Shard = Some(Flags.shard text) }
+    | Argument.Slurm text ->
         { settings with
-            Top = if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text }
-    | Argument.DrawsCsv path -> { settings with DrawsCsv = Some path }
-    | Argument.Report file -> { settings with Report = Some(Reporting.path file) }
-    | Argument.Json -> { settings with Json = true }
-    | Argument.Csv path -> { settings with Csv = Some path }
+            Slurm = Some(int (Flags.count "--slurm" (int64 Sharing.MostShards) text)) }
+    | Argument.Out path -> { settings with Out = Some path }
     | other -> { settings with Request = applyToRequest settings.Request other }
 
 let settingsOf (example: string) (arguments: Argument list) : Settings =
@@ -272,11 +280,10 @@ let settingsOf (example: string) (arguments: Argument list) : Settings =
           Read = ReadOptions.defaults
           Request = Request.defaults
           Threads = None
-          Top = 20
-          Json = false
-          Csv = None
-          Report = None
-          DrawsCsv = None
+          Wanted = Results.plain
+          Shard = None
+          Slurm = None
+          Out = None
           Axes = [] }
 
     let settings = List.fold apply blank arguments
@@ -291,11 +298,22 @@ let settingsOf (example: string) (arguments: Argument list) : Settings =
             | Argument.Uncertainty path -> Some path
             | _ -> None)
 
-    List.choose id [ settings.Csv; settings.DrawsCsv ] |> List.iter (Disk.refuseToReplace inputs)
+    let refuse (cause: string) (remedy: string) =
+        Refuse.because (Fault.Malformed(cause, remedy))
 
-    if settings.DrawsCsv.IsSome && (settings.Request.Uncertainty.IsNone || not settings.Axes.IsEmpty) then
-        Refuse.because (
-            Fault.Malformed("--draws-csv needs the draws of one analysis", "Use it with 'analyze --uncertainty'")
-        )
+    match settings.Shard, settings.Slurm, settings.Out with
+    | Some _, Some _, _ -> refuse "--slurm runs all the shards itself" "Leave out --shard"
+    | Some _, _, None -> refuse "--shard needs a file for its part" "Name one with --out"
+    | Some _, _, Some _ when not (Results.files settings.Wanted).IsEmpty ->
+        refuse "a shard writes only its part" "Give --csv, --draws-csv and --report to 'sojourn merge'"
+    | Some _, _, Some part -> Disk.checkOutput inputs part
+    | None, None, Some _ -> refuse "--out goes with --shard or --slurm" "For the results, use --csv or --report"
+    | _ -> List.iter (Disk.checkOutput inputs) (Results.files settings.Wanted)
+
+    if
+        settings.Wanted.DrawsCsv.IsSome
+        && (settings.Request.Uncertainty.IsNone || not settings.Axes.IsEmpty)
+    then
+        Results.noDraws ()
 
     settings

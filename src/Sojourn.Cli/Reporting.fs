@@ -10,15 +10,14 @@ open Sojourn.Formats
 let Usage = "also write a page with charts to this .html file"
 
 /// As a POSIX shell reads it.
+let quote (word: string) : string =
+    if Regex.IsMatch(word, @"\A[\w@%+=:,./-]+\z") then
+        word
+    else
+        "'" + word.Replace("'", "'\\''") + "'"
+
 let command (words: string list) : string =
-    String.concat
-        " "
-        ("sojourn"
-         :: [ for word in words ->
-                  if Regex.IsMatch(word, @"\A[\w@%+=:,./-]+\z") then
-                      word
-                  else
-                      "'" + word.Replace("'", "'\\''") + "'" ])
+    String.concat " " ("sojourn" :: List.map quote words)
 
 /// Checked before the work starts. The extension keeps a report from replacing an input.
 let path (text: string) : string =
@@ -39,7 +38,6 @@ let write (terminal: Terminal) (file: string option) (input: string) (make: unit
 
 /// For results that have no chart: their text as printed.
 let ofPrinted (title: string) (model: Model) (printed: Printed) () : Report =
-    [ Markup.join
-          [ for line in printed.Lines -> Markup.tag "pre" [ ("style", "margin:0;min-height:1em") ] [ Markup.text line ] ]
+    [ Markup.preformatted printed.Lines
       Markup.section "The model" [ Drawing.ofModel (Map.empty, dict []) model ] ]
     |> Report.create (title, $"The result of '{title}' on this CTBN follows.") ([], printed.Warnings)

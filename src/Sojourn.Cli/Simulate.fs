@@ -64,14 +64,14 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
     if settings.Out = "" || not (arguments |> List.exists _.IsHorizon) then
         Refuse.because (Fault.Malformed("simulate needs --horizon and --out", $"For example: {examples.Head}"))
 
-    Disk.refuseToReplace [ settings.Model ] settings.Out
+    Disk.checkOutput [ settings.Model ] settings.Out
     let model = ModelFile.load ReadOptions.defaults settings.Model |> Refuse.onError
 
     let log, seconds =
         Terminal.watch terminal settings.Threads (fun control ->
             Terminal.timed (fun () -> Simulation.run control request model))
 
-    Log.saveCsv settings.Out log |> Refuse.onError
+    LogFile.saveCsv settings.Out log |> Refuse.onError
 
     let unmoved =
         match model with

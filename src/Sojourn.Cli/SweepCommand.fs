@@ -11,38 +11,45 @@ let examples: string list =
 
 let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
     let settings = Question.settingsOf examples.Head arguments
-    let request = settings.Request
+    let request, wanted = settings.Request, settings.Wanted
+
+    if settings.Axes.IsEmpty then
+        Refuse.because (
+            Fault.Malformed("a sweep needs from one to a million points", "Give them with --vary NAME=LOW:HIGH:COUNT")
+        )
 
     let extras =
         request.Importance
         || request.Cuts
         || request.CheckBias
-        || (request.Uncertainty.IsSome && not settings.Json)
+        || (request.Uncertainty.IsSome && not wanted.Json)
         || request.States
         || request.Hessian
         || request.Budget.IsSome
         || request.Taylor.IsSome
 
-    if settings.Csv.IsNone && (extras || not request.Derived.IsEmpty || not request.Perturbation.IsEmpty) then
+    if
+        wanted.Csv.IsNone
+        && settings.Shard.IsNone
+        && (extras || not request.Derived.IsEmpty || not request.Perturbation.IsEmpty)
+    then
         Refuse.because (
             Fault.Unsupported("a sweep prints only measures and their derivatives", "Add --csv FILE for the rest")
         )
 
-    // The table has only the values.
-    let request =
-        { request with
-            Sensitivities = request.Sensitivities && (settings.Json || settings.Csv.IsSome) }
+    // The table has only the values. But the derivatives change how samples are cut into blocks, and a merge must give the same table.
+    let isTable = not (wanted.Json || wanted.Csv.IsSome || request.Effort.IsSamples)
 
-    let points, seconds =
-        Terminal.watch terminal settings.Threads (fun control ->
-            let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
-            let points, solve = Terminal.timed (fun () -> Analysis.sweep control settings.Axes request model)
-            points, [ "read", read; "solve", solve ])
+    Shards.orElse terminal settings (fun () ->
+        let asked = { request with Sensitivities = request.Sensitivities && not isTable }
 
-    Terminal.print
-        terminal
-        (Sweep.warnings points)
-        (if settings.Json then AnswerJson.renderSweep seconds points else Sweep.table points)
+        let sweep, seconds =
+            Terminal.watch terminal settings.Threads (fun control ->
+                let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
 
-    settings.Csv |> Option.iter (fun csv -> Sweep.saveCsv csv points |> Refuse.onError)
-    Reporting.write terminal settings.Report settings.Model (fun () -> Report.ofSweep points)
+                let sweep, solve =
+                    Terminal.timed (fun () -> Analysis.sweep (Control.allowPartial control) settings.Axes asked model)
+
+                sweep, [ "read", read; "solve", solve ])
+
+        Results.ofSweep terminal (wanted, settings.Model) seconds sweep)

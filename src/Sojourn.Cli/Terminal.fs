@@ -58,7 +58,7 @@ module internal Terminal =
 
     /// Runs `work`, with a progress bar if it takes long and someone is watching.
     let watch (terminal: Terminal) (threads: int option) (work: Control -> 'T) : 'T =
-        let control = { Threads = threads; Cancellation = terminal.Cancellation; Progress = ignore }
+        let control = { Control.defaults with Threads = threads; Cancellation = terminal.Cancellation }
 
         if terminal.Interactive then
             let latest = ref { Stage = "Reading"; Fraction = 0.0 }

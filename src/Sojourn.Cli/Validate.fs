@@ -1,7 +1,6 @@
 /// `sojourn validate`
 module internal Sojourn.Cli.Validate
 
-open System
 open Argu
 open Sojourn.Core
 open Sojourn.Formats
@@ -12,6 +11,7 @@ type Argument =
     | Given of condition: string
     | Columns of ``case=a,time=b``: string
     | [<Unique>] Unit of name: string
+    | [<Unique>] Dates of order: string
     | [<Unique>] Top of ``n|all``: string
     | [<Unique>] Threads of n: string
     | Json
@@ -24,8 +24,9 @@ type Argument =
             | Path _ -> "the metamodel, then a log: the runs that it was learned from, or others"
             | Given _ ->
                 "a condition of the scenario (repeatable; default: each value of each input and output in turn)"
-            | Columns _ -> "the headings of case, time, variable and value, if they are not usual ones"
-            | Unit _ -> "of time, for timestamps"
+            | Columns _
+            | Unit _
+            | Dates _ -> "as in 'sojourn learn'"
             | Top _ -> "comparisons to show, the worst first (default: 20)"
             | Threads _ -> "the most threads to use (default: one a core)"
             | Report _ -> Reporting.Usage
@@ -35,85 +36,63 @@ type Argument =
 let examples: string list =
     [ "sojourn validate base.json more-runs.csv"; "sojourn validate base.json runs.csv --given u=4" ]
 
+type private Settings =
+    { Paths: string list
+      Given: string list
+      Read: LogOptions
+      Wanted: Results.Wanted
+      Threads: int option }
+
+let private apply (own: Settings) (argument: Argument) : Settings =
+    match argument with
+    | Argument.Path path -> { own with Paths = own.Paths @ [ Flags.modelPath<Argument> "" path ] }
+    | Argument.Given text -> { own with Given = own.Given @ [ text ] }
+    | Argument.Columns text -> { own with Read.Columns = own.Read.Columns @ Flags.pairs "--columns" "=" text }
+    | Argument.Unit name -> { own with Read.Unit = Some name }
+    | Argument.Dates text -> { own with Read.Dates = Some(Flags.dates text) }
+    | Argument.Top text -> { own with Wanted.Top = Flags.top text }
+    | Argument.Threads text -> { own with Threads = Some(Flags.smallCount "--threads" text) }
+    | Argument.Json -> { own with Wanted.Json = true }
+    | Argument.Report file -> { own with Wanted.Report = Some(Reporting.path file) }
+    | Argument.Csv file -> { own with Wanted.Csv = Some file }
+
 let run (terminal: Terminal) (arguments: Argument list) : unit =
-    let all (pick: Argument -> string option) = List.choose pick arguments
+    let own =
+        List.fold
+            apply
+            { Paths = []
+              Given = []
+              Read = LogOptions.defaults
+              Wanted = Results.plain
+              Threads = None }
+            arguments
 
-    let given, csv =
-        all (function
-            | Argument.Given text -> Some text
-            | _ -> None),
-        all (function
-            | Argument.Csv file -> Some file
-            | _ -> None)
-
-    let top =
-        all (function
-            | Argument.Top text -> Some text
-            | _ -> None)
-        |> List.fold (fun _ text -> if text = "all" then Int32.MaxValue else Flags.smallCount "--top" text) 20
-
-    let threads =
-        all (function
-            | Argument.Threads text -> Some text
-            | _ -> None)
-        |> List.tryHead
-        |> Option.map (Flags.smallCount "--threads")
-
-    let report =
-        arguments
-        |> List.tryPick (function
-            | Argument.Report file -> Some(Reporting.path file)
-            | _ -> None)
-
-    let read =
-        { LogFile.defaults with
-            Columns =
-                all (function
-                    | Argument.Columns text -> Some text
-                    | _ -> None)
-                |> List.collect (Flags.pairs "--columns" "=")
-            Unit =
-                all (function
-                    | Argument.Unit name -> Some name
-                    | _ -> None)
-                |> List.tryHead }
-
-    match
-        all (function
-            | Argument.Path path -> Some(Flags.modelPath<Argument> "" path)
-            | _ -> None)
-    with
+    match own.Paths with
     | [ model; data ] ->
-        List.iter (Disk.refuseToReplace [ model; data ]) csv
+        List.iter (Disk.checkOutput own.Paths) (Results.files own.Wanted)
 
         let metamodel =
-            match ModelFile.load ReadOptions.defaults model |> Refuse.onError with
-            | Model.Metamodel found -> found
-            | other ->
-                Refuse.inFile
-                    model
-                    (Fault.Unsupported(
-                        $"this is a model of the kind '{other.Kind}'",
-                        "Give one from 'sojourn learn metamodel'"
-                    ))
+            model
+            |> Flags.modelOfKind "Give one from 'sojourn learn metamodel'" (function
+                | Model.Metamodel found -> Some found
+                | _ -> None)
 
-        let log = LogFile.loadVariables read data |> Refuse.onError
+        let log =
+            Terminal.watch terminal own.Threads (fun control -> LogFile.loadVariables control own.Read data)
+            |> Refuse.onError
 
         let found, seconds =
-            Terminal.watch terminal threads (fun control ->
-                Terminal.timed (fun () -> Validation.run control given log metamodel))
+            Terminal.watch terminal own.Threads (fun control ->
+                Terminal.timed (fun () -> Validation.run control own.Given log metamodel))
 
         Terminal.print
             terminal
             found.Warnings
-            (Printed.render
-                (arguments |> List.exists _.IsJson)
-                [ ("solve", seconds) ]
-                (BayesOutput.validation top found))
+            (Printed.render own.Wanted.Json [ ("solve", seconds) ] (BayesOutput.validation own.Wanted.Top found))
 
-        csv |> List.iter (fun file -> Disk.writeTable file (BayesOutput.toCsv found))
+        own.Wanted.Csv |> Option.iter (fun file -> Disk.writeTable file (BayesOutput.toCsv found))
 
-        Reporting.write terminal report model (fun () ->
-            Terminal.watch terminal threads (fun control ->
+        Reporting.write terminal own.Wanted.Report model (fun () ->
+            Terminal.watch terminal own.Threads (fun control ->
                 Report.ofValidation control log metamodel found |> Refuse.onError))
     | _ -> Refuse.because (Fault.Malformed("validate needs a metamodel and a log", $"For example: {examples.Head}"))

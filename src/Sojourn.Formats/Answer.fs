@@ -16,7 +16,7 @@ module Answer =
 
     /// One row a number.
     let toCsv (answer: Answer) : string =
-        AnswerCsv.render [ { At = []; Answer = answer } ]
+        AnswerCsv.render { Points = [ { At = []; Answer = answer } ]; IsPartial = answer.IsPartial }
 
     /// Writes through a temporary name, so that a failure leaves any older file whole.
     let saveCsv (path: string) (answer: Answer) : Result<unit, SojournError> =

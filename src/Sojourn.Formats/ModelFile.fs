@@ -42,12 +42,14 @@ module ModelFile =
         | ".tsv"
         | ".edges"
         | ".edgelist"
+        | ".xlsx"
+        | ".xlsm"
         | ".txt" -> network EdgeList.read
         | ".gml" -> network Gml.read
         | ".graphml" -> network GraphMl.read
         | other ->
             let remedy =
-                "Give a network as .csv, .tsv, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, a CTBN as .json, a fault tree as .dft, or a Bayesian network as .bif or .xdsl"
+                "Give a network as .csv, .tsv, .xlsx, .edges, .txt, .gml or .graphml, a Markov model as .json, .sm or .prism, a CTBN as .json, a fault tree as .dft, or a Bayesian network as .bif or .xdsl"
 
             Refuse.inFile
                 source.File
@@ -61,26 +63,28 @@ module ModelFile =
     let load (options: ReadOptions) (path: string) : Result<Model, SojournError> =
         Refuse.catch (fun () -> ofSource options (Disk.read path))
 
-    /// Writes a model in the format that the extension names, through a temporary name: a chain, a CTBN or a metamodel
+    /// A model's text, in the format that the extension of `name` names: a chain, a CTBN or a metamodel
     /// as .json, and a Bayesian network or a metamodel's as .bif or .xdsl. Any model's graph may be written as .dot.
-    let save (path: string) (model: Model) : Result<unit, SojournError> =
+    let format (name: string) (model: Model) : Result<string, SojournError> =
         Refuse.catch (fun () ->
-            match model, Disk.extension path with
-            | Model.Markov { Source = Some chain }, ".json" -> Disk.write path (ChainFile.toJson chain)
-            | Model.Ctbn ctbn, ".json" -> Disk.write path (CtbnFile.toJson ctbn)
-            | Model.Metamodel metamodel, ".json" -> Disk.write path (MetamodelFile.toJson metamodel)
-            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".bif" ->
-                Disk.write path (Bif.write network)
-            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".xdsl" ->
-                Disk.write path (Xdsl.write network)
-            | _, ".dot" -> Disk.write path (Diagram.toDot (Diagram.ofModel (Map.empty, dict []) model))
+            match model, Disk.extension name with
+            | Model.Markov { Source = Some chain }, ".json" -> ChainFile.toJson chain
+            | Model.Ctbn ctbn, ".json" -> CtbnFile.toJson ctbn
+            | Model.Metamodel metamodel, ".json" -> MetamodelFile.toJson metamodel
+            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".bif" -> Bif.write network
+            | (Model.Bayes network | Model.Metamodel { Unrolled = network }), ".xdsl" -> Xdsl.write network
+            | _, ".dot" -> Diagram.toDot (Diagram.ofModel (Map.empty, dict []) model)
             | _, other ->
                 Refuse.inFile
-                    path
+                    name
                     (Fault.Unsupported(
                         $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
                         "Write a chain, a CTBN, a fault tree or a metamodel as .json, a Bayesian network as .bif or .xdsl, and any model as .dot"
                     )))
+
+    /// Writes what `format` gives, through a temporary name.
+    let save (path: string) (model: Model) : Result<unit, SojournError> =
+        format path model |> Result.bind (fun text -> Refuse.catch (fun () -> Disk.write path text))
 
     /// Reads a PRISM properties file, for `Request.Queries`.
     let loadProperties (path: string) : Result<Query, SojournError> =

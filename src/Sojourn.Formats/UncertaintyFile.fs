@@ -199,7 +199,7 @@ module UncertaintyFile =
 
 /// Draws as a table: a row a draw, and a column for each parameter and measure. A draw that failed has an empty cell.
 [<RequireQualifiedAccess>]
-module DrawsFile =
+module Draws =
     let toCsv (draws: Draws) : string =
         let text = System.Text.StringBuilder()
         text.AppendJoin(',', List.map AnswerCsv.name draws.Names).Append '\n' |> ignore

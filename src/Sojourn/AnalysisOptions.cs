@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Sojourn;
 
 /// <summary>A way to compute a measure.</summary>
@@ -54,11 +56,11 @@ public enum Solver
 /// <summary>What to compute, and how.</summary>
 public sealed record AnalysisOptions
 {
-    /// <summary>The measures wanted, in order; null for all that the model has.</summary>
-    public IReadOnlyList<string>? Measures { get; init; }
+    /// <summary>The measures wanted, in order; empty for all that the model has.</summary>
+    public IReadOnlyList<string> Measures { get; init; } = [];
 
     /// <summary>Values that replace those of the model's parameters.</summary>
-    public IReadOnlyDictionary<string, double>? Parameters { get; init; }
+    public IReadOnlyDictionary<string, double> Parameters { get; init; } = ReadOnlyDictionary<string, double>.Empty;
 
     /// <summary>The time at which to take the measures; null for the long run.</summary>
     public double? Time { get; init; }
@@ -94,7 +96,7 @@ public sealed record AnalysisOptions
     public Estimator Estimator { get; init; }
 
     /// <summary>Networks: for the measure reliability-trend, the derivative by time of some parts' reliabilities.</summary>
-    public IReadOnlyDictionary<string, double>? Trends { get; init; }
+    public IReadOnlyDictionary<string, double> Trends { get; init; } = ReadOnlyDictionary<string, double>.Empty;
 
     /// <summary>Networks and fault trees: whether to fill <see cref="Answer.Importance"/>.</summary>
     public bool Importance { get; init; }
@@ -106,7 +108,7 @@ public sealed record AnalysisOptions
     public double? Budget { get; init; }
 
     /// <summary>Markov models: PRISM-style properties that replace the default measures.</summary>
-    public IReadOnlyList<string>? Queries { get; init; }
+    public IReadOnlyList<string> Queries { get; init; } = [];
 
     /// <summary>Markov models: the path of a PRISM properties file, answered before the queries.</summary>
     public string? PropertiesFile { get; init; }
@@ -133,16 +135,16 @@ public sealed record AnalysisOptions
     public int Order { get; init; } = Core.RequestModule.defaults.Order;
 
     /// <summary>Markov models: a change of the generator, for <see cref="Answer.Changes"/>.</summary>
-    public IReadOnlyList<RateChange>? Perturbation { get; init; }
+    public IReadOnlyList<RateChange> Perturbation { get; init; } = [];
 
     /// <summary>Quantities to differentiate by, for <see cref="Answer.Derived"/>.</summary>
-    public IReadOnlyList<DerivedQuantity>? Derived { get; init; }
+    public IReadOnlyList<DerivedQuantity> Derived { get; init; } = [];
 
     /// <summary>CTBNs: whether each rate that is a plain number is a parameter too.</summary>
     public bool AllRates { get; init; }
 
     /// <summary>Isolation: sets of nodes, each to be solved as one subnetwork.</summary>
-    public IReadOnlyList<IReadOnlyList<string>>? Groups { get; init; }
+    public IReadOnlyList<IReadOnlyList<string>> Groups { get; init; } = [];
 
     /// <summary>Isolation: whether to fill <see cref="Answer.Biases"/>.</summary>
     public bool CheckBias { get; init; }
@@ -151,10 +153,10 @@ public sealed record AnalysisOptions
     public double? Window { get; init; }
 
     /// <summary>What-if: variables, such as "Pump@10", for <see cref="Answer.Posteriors"/>. They replace the default measures.</summary>
-    public IReadOnlyList<string>? Targets { get; init; }
+    public IReadOnlyList<string> Targets { get; init; } = [];
 
     /// <summary>What-if: evidence, such as "Alarm@12=on" or "Power@0:5=ok".</summary>
-    public IReadOnlyList<string>? Given { get; init; }
+    public IReadOnlyList<string> Given { get; init; } = [];
 
     /// <summary>Distributions of parameters, for <see cref="Answer.Uncertainty"/>.</summary>
     public Uncertainty? Uncertainty { get; init; }
@@ -162,24 +164,20 @@ public sealed record AnalysisOptions
     /// <summary>How to carry those through to the measures.</summary>
     public PropagationOptions Propagation { get; init; } = new();
 
-    internal static Core.Method ToCore(Method method) => method switch
-    {
-        Method.Auto => Core.Method.Auto,
-        Method.Exact => Core.Method.Exact,
-        Method.Standard => Core.Method.Standard,
-        Method.Skip => Core.Method.Skip,
-        Method.Rare => Core.Method.Rare,
-        Method.Isolation => Core.Method.Isolation,
-        Method.Sampling => Core.Method.Sampling,
-        _ => throw new ArgumentOutOfRangeException(nameof(method)),
-    };
+    /// <summary>
+    /// Whether an analysis that is cancelled while it samples, or a sweep, gives what it has so far, marked as partial. If not, it throws.
+    /// </summary>
+    public bool AllowPartial { get; init; }
+
+    internal Core.Control Control(IProgress<AnalysisProgress>? progress, CancellationToken cancellationToken) =>
+        Interop.Control(Threads, progress, cancellationToken, AllowPartial);
 
     internal Core.Request ToCore() => new(
-        measures: (Measures ?? []).ToFSharp(),
+        measures: Measures.ToFSharp(),
         parameters: Parameters.ToFSharp(),
         time: Time.ToOption(),
         sensitivities: Sensitivities,
-        method: ToCore(Method),
+        method: Method.ToCase<Core.Method>(),
         effort: (Samples, Precision) switch
         {
             (null, null) => Core.Effort.Automatic,
@@ -190,23 +188,13 @@ public sealed record AnalysisOptions
         seed: Core.SeedModule.create(Seed),
         memory: Memory,
         terminals: Terminals is null ? Core.Terminals.All : Core.Terminals.NewNodes(Terminals.ToFSharp()),
-        estimator: Estimator switch
-        {
-            Estimator.Paper => Core.Estimator.Paper,
-            Estimator.Centred => Core.Estimator.Centred,
-            _ => Core.Estimator.Auto,
-        },
+        estimator: Estimator.ToCase<Core.Estimator>(),
         trends: Trends.ToFSharp(),
         importance: Importance,
         cuts: Cuts,
         budget: Budget.ToOption(),
         queries: AllQueries().ToList(query => query),
-        solver: Solver switch
-        {
-            Solver.Elimination => Core.Solver.Elimination,
-            Solver.Iteration => Core.Solver.Iteration,
-            _ => Core.Solver.Auto,
-        },
+        solver: Solver.ToCase<Core.Solver>(),
         tolerance: Tolerance,
         maxStates: MaxStates,
         states: States,
@@ -219,8 +207,8 @@ public sealed record AnalysisOptions
         groups: Groups.ToList(group => group.ToFSharp()),
         checkBias: CheckBias,
         window: Window.ToOption(),
-        targets: (Targets ?? []).ToFSharp(),
-        given: (Given ?? []).ToFSharp(),
+        targets: Targets.ToFSharp(),
+        given: Given.ToFSharp(),
         uncertainty: (Uncertainty?.Inner).ToOption(),
         propagation: Propagation.ToCore());
 

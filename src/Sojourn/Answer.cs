@@ -34,7 +34,7 @@ public sealed class MeasureResult
     {
         Measure = result.Measure;
         Estimate = Estimate.From(result.Estimate);
-        Method = Enum.GetValues<Method>().First(method => AnalysisOptions.ToCore(method).Equals(result.Method));
+        Method = Enum.GetValues<Method>().First(method => method.ToCase<Core.Method>().Equals(result.Method));
         Samples = result.Samples.ToNullable();
         Sensitivities = result.Sensitivities.Map(Sensitivity.From);
     }
@@ -133,6 +133,9 @@ public sealed class Answer
     /// <summary>The seed, if anything was sampled.</summary>
     public ulong? Seed { get; }
 
+    /// <summary>Whether it was cancelled, and rests on less work than was asked for. See <see cref="AnalysisOptions.AllowPartial"/>.</summary>
+    public bool IsPartial => inner.IsPartial;
+
     /// <summary>What was asked and how it was computed, in plain words.</summary>
     public IReadOnlyList<string> Notes { get; }
 
@@ -155,11 +158,7 @@ public sealed class Answer
 
     /// <summary>Writes through a temporary name, so that a failure leaves any older file whole.</summary>
     /// <exception cref="SojournException">The file could not be written.</exception>
-    public void SaveCsv(string path)
-    {
-        ArgumentNullException.ThrowIfNull(path);
-        Formats.Answer.saveCsv(path, inner).OrThrow();
-    }
+    public void SaveCsv(string path) => Formats.Answer.saveCsv(path.NotNull(), inner).OrThrow();
 
     /// <inheritdoc cref="ToText"/>
     public override string ToString() => ToText();

@@ -24,6 +24,9 @@ public sealed class BayesNetwork : Model
     /// <summary>In the order of its definition.</summary>
     public IReadOnlyList<BayesNode> Nodes => network.Nodes.Map(own => new BayesNode(own.Name, [.. own.States], [.. own.Parents], [.. own.Table]));
 
+    /// <summary>Every arc.</summary>
+    public IReadOnlyList<(string Parent, string Child)> Arcs => network.Arcs.Map(arc => arc.ToValueTuple());
+
     /// <summary>Checks and copies the nodes, which may come in any order.</summary>
     public static BayesNetwork Create(params IEnumerable<BayesNode> nodes) => new(Core.BayesNetworkModule.create(nodes.ToList(node => node.ToCore())).OrThrow());
 
@@ -92,24 +95,17 @@ public sealed record BayesOptions
     /// <summary>Of the tabu search.</summary>
     public ulong Seed { get; init; } = Core.BayesLearning.defaults.Seed.Value;
 
-    internal static Core.GraphSearch ToCore(GraphSearch search) => search switch
-    {
-        GraphSearch.ThickThin => Core.GraphSearch.ThickThin,
-        GraphSearch.Pc => Core.GraphSearch.Pc,
-        _ => Core.GraphSearch.Tabu,
-    };
-
     internal Core.BayesRequest ToCore() => new(
-        Variables.ToCore(), ToCore(Search), Prior.Inner, MaxParents, Tiers.ToList(tier => tier.ToFSharp()), Required.ToTuples(), Forbidden.ToTuples(), Restarts, Alpha, Core.SeedModule.create(Seed));
+        Variables.ToCore(), Search.ToCase<Core.GraphSearch>(), Prior.Inner, MaxParents, Tiers.ToList(tier => tier.ToFSharp()), Required.ToTuples(), Forbidden.ToTuples(), Restarts, Alpha, Core.SeedModule.create(Seed));
 }
 
 /// <summary>A Bayesian network and how it was found.</summary>
-/// <param name="Network">The network.</param>
+/// <param name="Model">The network.</param>
 /// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
 /// <param name="Cases">The observations used.</param>
 /// <param name="Notes">How it was learned.</param>
 /// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedBayes(BayesNetwork Network, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+public sealed record LearnedBayes(BayesNetwork Model, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
 {
     internal Core.LearnedBayes? Inner { get; init; }
 }
@@ -121,8 +117,12 @@ public sealed class Observations
 
     private Observations(Core.Observations inner) => this.inner = inner;
 
-    /// <summary>Reads delimited text or JSON records.</summary>
-    public static Observations Load(string path) => new(Formats.LogFile.loadObservations(path.NotNull()).OrThrow());
+    /// <summary>How many it has.</summary>
+    public int Rows => inner.Rows;
+
+    /// <summary>Reads delimited text, a workbook or JSON records.</summary>
+    public static Observations Load(string path, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Formats.LogFile.loadObservations(Interop.Control(null, progress, cancellationToken), path.NotNull()).OrThrow(cancellationToken));
 
     /// <summary>From rows with a text for each column; an empty text is no value.</summary>
     public static Observations Create(IEnumerable<string> columns, IEnumerable<IEnumerable<string>> rows) =>
@@ -132,6 +132,6 @@ public sealed class Observations
     public LearnedBayes LearnBayes(BayesOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         var found = Core.BayesLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), inner).OrThrow(cancellationToken);
-        return new(new(found.Network), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]) { Inner = found };
+        return new(new(found.Model), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]) { Inner = found };
     }
 }

@@ -93,20 +93,20 @@ public sealed class Ctbn : Model
     public IntensityMatrix Generator() => IntensityMatrix.From(Core.CtbnModule.generator(ctbn).OrThrow());
 
     /// <summary>Some nodes as one chain without parents, from exact long-run flows.</summary>
-    public IntensityMatrix Isolate(IEnumerable<string> nodes, CancellationToken cancellationToken = default) =>
-        IntensityMatrix.From(Core.CtbnModule.isolate(Interop.Control(null, null, cancellationToken), nodes.ToFSharp(), ctbn).OrThrow(cancellationToken));
+    public IntensityMatrix Isolate(IEnumerable<string> nodes, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        IntensityMatrix.From(Core.CtbnModule.isolate(Interop.Control(null, progress, cancellationToken), nodes.ToFSharp(), ctbn).OrThrow(cancellationToken));
 
     /// <summary>One history, by forward sampling.</summary>
-    public SamplePath Sample(PathLength length, ulong seed = 1, CancellationToken cancellationToken = default)
+    public SamplePath Sample(PathLength length, ulong seed = 1, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(length);
-        var control = Interop.Control(null, null, cancellationToken);
+        var control = Interop.Control(null, progress, cancellationToken);
         return new(Core.SamplePathModule.sample(control, Core.SeedModule.create(seed), length.Inner, ctbn).OrThrow(cancellationToken));
     }
 
     /// <summary>The exact long-run distribution and potentials, for "unavailability" or "reward:NAME".</summary>
-    public Realisation Realise(string measure = "unavailability", CancellationToken cancellationToken = default) =>
-        Realisation.From(Core.RealisationModule.exact(Interop.Control(null, null, cancellationToken), measure.NotNull(), ctbn).OrThrow(cancellationToken));
+    public Realisation Realise(string measure = "unavailability", IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Realisation.From(Core.RealisationModule.exact(Interop.Control(null, progress, cancellationToken), measure.NotNull(), ctbn).OrThrow(cancellationToken));
 
     /// <summary>Availability and MTBF before and after each set of changes.</summary>
     public Effects Perturb(
@@ -120,7 +120,4 @@ public sealed class Ctbn : Model
         var control = Interop.Control(options.Threads, progress, cancellationToken);
         return Effects.From(Core.Changes.run(control, options.ToCore(), changes, ctbn).OrThrow(cancellationToken));
     }
-
-    /// <summary>The text of a file that <see cref="Model.Load"/> reads back as the same network.</summary>
-    public string ToJson() => Formats.CtbnFile.toJson(ctbn);
 }

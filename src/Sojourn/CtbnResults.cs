@@ -75,9 +75,9 @@ public sealed class SamplePath
     public IntensityMatrix Isolate(params IEnumerable<string> nodes) => IntensityMatrix.From(Core.SamplePathModule.isolate(nodes.ToFSharp(), inner).OrThrow());
 
     /// <summary>Estimates the long-run distribution and the potentials, for "unavailability" or "reward:NAME".</summary>
-    public Realisation Realise(string measure = "unavailability", PotentialWindow? window = null, CancellationToken cancellationToken = default)
+    public Realisation Realise(string measure = "unavailability", PotentialWindow? window = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
-        var control = Interop.Control(null, null, cancellationToken);
+        var control = Interop.Control(null, progress, cancellationToken);
         return Realisation.From(Core.RealisationModule.ofPath(control, (window ?? PotentialWindow.Memory).Inner, measure.NotNull(), inner).OrThrow(cancellationToken));
     }
 }
@@ -141,7 +141,7 @@ public sealed record ChangeOptions
     public PotentialWindow Window { get; init; } = PotentialWindow.Memory;
 
     /// <summary>Isolation: sets of nodes to solve together.</summary>
-    public IReadOnlyList<IReadOnlyList<string>>? Groups { get; init; }
+    public IReadOnlyList<IReadOnlyList<string>> Groups { get; init; } = [];
 
     /// <inheritdoc cref="AnalysisOptions.Seed"/>
     public ulong Seed { get; init; } = Core.Changes.defaults.Seed.Value;
@@ -150,17 +150,7 @@ public sealed record ChangeOptions
     public int? Threads { get; init; }
 
     internal Core.ChangeRequest ToCore() => new(
-        Method switch
-        {
-            ChangeMethod.Isolation => Core.ChangeMethod.Isolation,
-            ChangeMethod.SampledIsolation => Core.ChangeMethod.SampledIsolation,
-            ChangeMethod.Exact => Core.ChangeMethod.Exact,
-            ChangeMethod.BruteForce => Core.ChangeMethod.BruteForce,
-            ChangeMethod.Realisation => Core.ChangeMethod.Realisation,
-            ChangeMethod.LikelihoodRatio => Core.ChangeMethod.LikelihoodRatio,
-            ChangeMethod.AugmentedChain => Core.ChangeMethod.AugmentedChain,
-            _ => throw new ArgumentException("There is no such method."),
-        },
+        Method.ToCase<Core.ChangeMethod>(),
         Transitions,
         Window.Inner,
         Groups.ToList(group => group.ToFSharp()),

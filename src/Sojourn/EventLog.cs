@@ -1,23 +1,33 @@
-using Microsoft.FSharp.Core;
+using System.Collections.ObjectModel;
 
 namespace Sojourn;
+
+/// <summary>The order of day and month in dates such as 01/02/2024.</summary>
+public enum DateOrder
+{
+    /// <summary>That is in February.</summary>
+    DayFirst,
+
+    /// <summary>That is in January.</summary>
+    MonthFirst,
+}
 
 /// <summary>How to read a log.</summary>
 public sealed record LogOptions
 {
     /// <summary>The headings of "case", "time", "event", "state", "variable" and "value", where they are not usual ones; "none" for no such column.</summary>
-    public IReadOnlyDictionary<string, string>? Columns { get; init; }
+    public IReadOnlyDictionary<string, string> Columns { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
     /// <summary>"seconds", "minutes", "hours", "days", "weeks" or "years". Timestamps become hours by default; numbers are only labelled.</summary>
     public string? Unit { get; init; }
 
-    /// <summary>Whether 01/02/2024 is in February; null to settle that from the whole column.</summary>
-    public bool? DayFirst { get; init; }
+    /// <summary>The order of day and month; null to settle that from the whole column.</summary>
+    public DateOrder? Dates { get; init; }
 
     internal Formats.LogOptions ToCore() => new(
         Columns.ToPairs(heading => heading),
         Unit.ToOption(),
-        DayFirst is { } first ? (first ? Formats.DateOrder.DayFirst : Formats.DateOrder.MonthFirst) : FSharpOption<Formats.DateOrder>.None);
+        (Dates?.ToCase<Formats.DateOrder>()).ToOption());
 }
 
 /// <summary>Cases, each with its rows in the order of time. Immutable. Its methods throw <see cref="SojournException"/> where they refuse.</summary>
@@ -34,15 +44,15 @@ public sealed class EventLog
     internal Core.EventLog Inner { get; }
 
     /// <summary>Reads a log with a case, a time, and an event, a state or both in each row.</summary>
-    public static EventLog LoadEvents(string path, LogOptions? options = null) =>
-        new(Formats.LogFile.loadEvents((options ?? new()).ToCore(), path.NotNull()).OrThrow());
+    public static EventLog LoadEvents(string path, LogOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Formats.LogFile.loadEvents(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), path.NotNull()).OrThrow(cancellationToken));
 
     /// <summary>Reads a log with a case and a time in each row, and a variable and its value, or else a column for each variable.</summary>
-    public static EventLog LoadVariables(string path, LogOptions? options = null) =>
-        new(Formats.LogFile.loadVariables((options ?? new()).ToCore(), path.NotNull()).OrThrow());
+    public static EventLog LoadVariables(string path, LogOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Formats.LogFile.loadVariables(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), path.NotNull()).OrThrow(cancellationToken));
 
     /// <summary>From rows in any order, each with a text for each column; an empty text is no value.</summary>
-    public static EventLog Create(IEnumerable<string> columns, IEnumerable<(string Case, double Time, string[] Cells)> rows) =>
+    public static EventLog Create(IEnumerable<string> columns, IEnumerable<(string Case, double Time, IReadOnlyList<string> Cells)> rows) =>
         new(Core.EventLogModule.create(columns.ToFSharp(), rows.Select(row => Tuple.Create(row.Case.NotNull(), row.Time, row.Cells.ToFSharp()))).OrThrow());
 
     /// <summary>The log's time at a moment; null unless it was read from timestamps.</summary>
@@ -57,7 +67,7 @@ public sealed class EventLog
     {
         options ??= new();
         var request = new Core.PanelRequest(options.Moves.ToTuples(), options.Exact.ToFSharp(), options.Down.ToFSharp());
-        return Learned.OfChain(Core.Panel.learn(Interop.Control(null, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
+        return Learned.OfChain(Core.PanelLearning.learn(Interop.Control(null, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
     }
 
     /// <summary>A CTBN: its arcs, which may form cycles, and its rates.</summary>
@@ -72,14 +82,13 @@ public sealed class EventLog
     public LearnedMetamodel LearnMetamodel(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         options ??= new();
-        var found = Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
-        return new(new(found.Metamodel), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]) { Inner = found };
+        return LearnedMetamodel.From(Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken));
     }
 
     /// <summary>The runs as a metamodel with these options sees them: classified, cut into bins and held to the horizon.</summary>
-    public RunSet ToRuns(MetamodelOptions? options = null, CancellationToken cancellationToken = default)
+    public RunSet ToRuns(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         var request = (options ?? new()).ToCore();
-        return new(Core.RunSetModule.create(Interop.Control(null, null, cancellationToken), request.Variables, request.Inputs, request.Ended, Inner).OrThrow(cancellationToken));
+        return new(Core.RunSetModule.create(Interop.Control(null, progress, cancellationToken), request.Variables, request.Inputs, request.Ended, Inner).OrThrow(cancellationToken));
     }
 }

@@ -1,13 +1,14 @@
+using System.Collections.ObjectModel;
 using Microsoft.FSharp.Collections;
 using Microsoft.FSharp.Core;
 
 namespace Sojourn;
 
 /// <summary>Which runs of a simulation to make.</summary>
-public sealed record Experiment
+public sealed record ExperimentOptions
 {
     /// <summary>Each input's values. Every combination is run.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyList<double>>? Inputs { get; init; }
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Inputs { get; init; } = ReadOnlyDictionary<string, IReadOnlyList<double>>.Empty;
 
     /// <summary>For each combination, at first.</summary>
     public int Replications { get; init; } = Core.Experiment.defaults.Replications;
@@ -20,20 +21,27 @@ public sealed record Experiment
 
     /// <summary>The most threads to call the simulation from; null for one a core.</summary>
     public int? Threads { get; init; }
+}
 
+/// <summary>Runs a simulation of one's own, for a metamodel.</summary>
+public static class Experiment
+{
     /// <summary>The runs after which every probability, given a condition that has this chance, has at most this standard error.</summary>
-    public static int ReplicationsFor(double accuracy, double chance = 1) => Core.Experiment.replications(accuracy, chance).OrThrow();
+    public static int ReplicationsFor(double accuracy, double chance = 1) => Core.Experiment.replicationsFor(accuracy, chance).OrThrow();
 
     /// <summary>Runs a simulation, which takes the inputs and a seed of its own, and gives rows of a time, a variable and its new value.</summary>
-    public EventLog Run(
+    public static EventLog Run(
         Func<IReadOnlyDictionary<string, double>, ulong, IEnumerable<(double Time, string Variable, double Value)>> simulation,
+        ExperimentOptions? options = null,
         IProgress<AnalysisProgress>? progress = null,
         CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(simulation);
-        var request = new Core.ExperimentRequest(Inputs.ToPairs(values => values.ToList(value => value)), Replications, Accuracy.ToOption(), Core.SeedModule.create(Seed));
+        options ??= new();
+        var request = new Core.ExperimentRequest(
+            options.Inputs.ToPairs(values => values.ToList(value => value)), options.Replications, options.Accuracy.ToOption(), Core.SeedModule.create(options.Seed));
         var function = FuncConvert.FromFunc<FSharpMap<string, double>, Core.Seed, IEnumerable<Tuple<double, string, double>>>(
             (inputs, seed) => simulation(inputs, seed.Value).Select(row => row.ToTuple()));
-        return new(Core.Experiment.run(Interop.Control(Threads, progress, cancellationToken), request, function).OrThrow(cancellationToken));
+        return new(Core.Experiment.run(Interop.Control(options.Threads, progress, cancellationToken), request, function).OrThrow(cancellationToken));
     }
 }

@@ -1,3 +1,5 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 using Microsoft.FSharp.Collections;
 using Microsoft.FSharp.Core;
 
@@ -23,7 +25,8 @@ internal static class Interop
     public static FSharpList<Tuple<string, TResult>> ToPairs<T, TResult>(this IEnumerable<KeyValuePair<string, T>>? pairs, Func<T, TResult> convert) =>
         pairs.ToList(pair => Tuple.Create(pair.Key, convert(pair.Value ?? throw new ArgumentException("A value is null.", nameof(pairs)))));
 
-    public static string NotNull(this string text) => text ?? throw new ArgumentException("A name or a text is null.");
+    public static T NotNull<T>([NotNull] this T? value, [CallerArgumentExpression(nameof(value))] string? name = null)
+        where T : class => value ?? throw new ArgumentNullException(name);
 
     public static FSharpList<Tuple<string, string>> ToTuples(this IEnumerable<(string, string)>? pairs) =>
         pairs.ToList(pair => Tuple.Create(pair.Item1.NotNull(), pair.Item2.NotNull()));
@@ -42,9 +45,17 @@ internal static class Interop
         : result.ErrorValue.Fault.IsCancelled ? throw new OperationCanceledException(cancellationToken)
         : throw new SojournException(result.ErrorValue);
 
-    public static Core.Control Control(int? threads, IProgress<AnalysisProgress>? progress, CancellationToken cancellationToken) =>
-        new(
-            threads.ToOption(),
-            cancellationToken,
-            FuncConvert.FromAction<Core.Progress>(now => progress?.Report(new AnalysisProgress(now.Stage, now.Fraction))));
+    /// <summary>The case of an F# union that has the name of an enum's value.</summary>
+    public static TUnion ToCase<TUnion>(this Enum value) =>
+        typeof(TUnion).GetProperty(value.ToString())?.GetValue(null) is TUnion found
+            ? found
+            : throw new ArgumentOutOfRangeException(nameof(value), value, $"There is no such {value.GetType().Name}.");
+
+    public static Core.Control Control(int? threads, IProgress<AnalysisProgress>? progress, CancellationToken cancellationToken, bool allowPartial = false)
+    {
+        var report = FuncConvert.FromAction<Core.Progress>(now => progress?.Report(new AnalysisProgress(now.Stage, now.Fraction)));
+        var control = Core.ControlModule.withProgress(report, Core.ControlModule.withCancellation(cancellationToken, Core.ControlModule.defaults));
+        control = threads is { } most ? Core.ControlModule.withThreads(most, control) : control;
+        return allowPartial ? Core.ControlModule.allowPartial(control) : control;
+    }
 }

@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Sojourn;
 
 /// <summary>The test of whether two states are left at the same rate.</summary>
@@ -48,7 +50,7 @@ public sealed record ChainOptions
     public int? Cases { get; init; }
 
     internal Core.ChainRequest ToCore() => new(
-        Fit, Alpha.ToOption(), Test == RateTest.F ? Core.RateTest.F : Core.RateTest.Chebyshev, MaxStates, Down.ToFSharp(), Start.ToOption(), Horizon.ToOption(), Cases.ToOption());
+        Fit, Alpha.ToOption(), Test.ToCase<Core.RateTest>(), MaxStates, Down.ToFSharp(), Start.ToOption(), Horizon.ToOption(), Cases.ToOption());
 }
 
 /// <summary>How to fit a chain to panel data.</summary>
@@ -71,7 +73,7 @@ public sealed record VariableOptions
     public IReadOnlyList<string> Variables { get; init; } = [];
 
     /// <summary>Values that hold from time 0 until a case first gives one.</summary>
-    public IReadOnlyDictionary<string, string>? Initial { get; init; }
+    public IReadOnlyDictionary<string, string> Initial { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
     /// <summary>The time until which each case's last values hold.</summary>
     public double? Horizon { get; init; }
@@ -83,14 +85,14 @@ public sealed record VariableOptions
     public Binning Binning { get; init; }
 
     /// <summary>Variables to cut at given values instead.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyList<double>>? Cuts { get; init; }
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Cuts { get; init; } = ReadOnlyDictionary<string, IReadOnlyList<double>>.Empty;
 
     internal Core.VariableRequest ToCore() => new(
         Variables.ToFSharp(),
         Initial.ToPairs(value => value),
         Horizon.ToOption(),
         Bins,
-        Binning == Binning.KMeans ? Core.Binning.KMeans : Core.Binning.EqualFrequency,
+        Binning.ToCase<Core.Binning>(),
         Cuts.ToPairs(cuts => cuts.ToList(cut => cut)));
 }
 

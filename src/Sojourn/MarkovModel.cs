@@ -127,30 +127,30 @@ public sealed class MarkovModel : Model
     }
 
     /// <summary>The smallest chain that gives every trace the same probability by the stable relation. Its rates are plain numbers.</summary>
-    public MarkovModel Minimise(CancellationToken cancellationToken = default) =>
-        new(Core.LabelledChain.minimise(Interop.Control(null, null, cancellationToken), markov).OrThrow(cancellationToken));
+    public MarkovModel Minimise(IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Core.LabelledChain.minimise(Interop.Control(null, progress, cancellationToken), markov).OrThrow(cancellationToken));
 
     /// <summary>Whether both start in states that the stable relation joins: the same labels, events, rates and rewards.</summary>
-    public bool IsEquivalentTo(MarkovModel other, CancellationToken cancellationToken = default)
+    public bool IsEquivalentTo(MarkovModel other, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(other);
-        return Core.LabelledChain.equivalent(Interop.Control(null, null, cancellationToken), markov, other.markov).OrThrow(cancellationToken);
+        return Core.LabelledChain.equivalent(Interop.Control(null, progress, cancellationToken), markov, other.markov).OrThrow(cancellationToken);
     }
 
     /// <summary>Of a log that the model has not seen.</summary>
-    public Likelihood LogLikelihood(EventLog log, ChainOptions? options = null, CancellationToken cancellationToken = default)
+    public Likelihood LogLikelihood(EventLog log, ChainOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(log);
-        var control = Interop.Control(null, null, cancellationToken);
+        var control = Interop.Control(null, progress, cancellationToken);
         var found = Core.LabelledChain.logLikelihood(control, (options ?? new()).ToCore(), log.Inner, markov).OrThrow(cancellationToken);
         return new(found.LogLikelihood, found.Events, found.Impossible);
     }
 
     /// <summary>The transitions of a learned chain whose counts this design cannot explain.</summary>
-    public IReadOnlyList<Difference> Differences(Learned<MarkovModel> learned, CancellationToken cancellationToken = default)
+    public IReadOnlyList<Difference> Differences(Learned<MarkovModel> learned, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         var chain = learned?.Chain ?? throw new ArgumentException("Give the result of learning a chain.", nameof(learned));
-        return Core.LabelledChain.differences(Interop.Control(null, null, cancellationToken), markov, chain).OrThrow(cancellationToken).Map(
+        return Core.LabelledChain.differences(Interop.Control(null, progress, cancellationToken), markov, chain).OrThrow(cancellationToken).Map(
             own => new Difference(own.After.Map(name => name), own.LearnedState, own.DesignState, own.Event, own.EntersDown, Estimate.From(own.Learned), own.Design));
     }
 }

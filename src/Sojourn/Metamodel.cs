@@ -32,14 +32,17 @@ public sealed record Validated(bool IsValid, bool IsHeldOut, IReadOnlyList<Compa
 }
 
 /// <summary>A metamodel and how it was found.</summary>
-/// <param name="Metamodel">The metamodel.</param>
+/// <param name="Model">The metamodel.</param>
 /// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
 /// <param name="Validation">Against the runs that it was learned from.</param>
 /// <param name="Notes">How it was learned.</param>
 /// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedMetamodel(Metamodel Metamodel, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+public sealed record LearnedMetamodel(Metamodel Model, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
 {
     internal Core.LearnedMetamodel? Inner { get; init; }
+
+    internal static LearnedMetamodel From(Core.LearnedMetamodel found) =>
+        new(new(found.Model), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]) { Inner = found };
 }
 
 /// <summary>A dynamic Bayesian network that stands for a simulation. Ask it with <see cref="AnalysisOptions.Targets"/>.</summary>
@@ -66,9 +69,9 @@ public sealed class Metamodel : Model
     public Metamodel WithInputs(IReadOnlyDictionary<string, double> chances) => new(Core.MetamodelModule.withInputs(chances.ToFSharp(), metamodel).OrThrow());
 
     /// <summary>Compares every variable with a log: given the conditions, or if there are none, with each value of each input and output.</summary>
-    public Validated Validate(EventLog log, IEnumerable<string>? given = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    public Validated Validate(EventLog log, IEnumerable<string>? given = null, int? threads = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(log);
-        return Validated.From(Core.Validation.run(Interop.Control(null, progress, cancellationToken), (given ?? []).ToFSharp(), log.Inner, metamodel).OrThrow(cancellationToken));
+        return Validated.From(Core.Validation.run(Interop.Control(threads, progress, cancellationToken), (given ?? []).ToFSharp(), log.Inner, metamodel).OrThrow(cancellationToken));
     }
 }

@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Sojourn;
 
 /// <summary>The error of straight lines between instants, over all states and times.</summary>
@@ -26,11 +28,11 @@ public enum Spacing
 /// <summary>How to choose instants.</summary>
 public sealed record InstantOptions
 {
-    /// <summary>Null for the fewest whose error is half the sampling noise, up to <see cref="Most"/>.</summary>
+    /// <summary>Null for the fewest whose error is half the sampling noise, up to <see cref="MaxCount"/>.</summary>
     public int? Count { get; init; }
 
     /// <summary>The most instants.</summary>
-    public int Most { get; init; } = Core.Instants.defaults.Most;
+    public int MaxCount { get; init; } = Core.Instants.defaults.MaxCount;
 
     /// <inheritdoc cref="Sojourn.Criterion"/>
     public Criterion Criterion { get; init; }
@@ -52,9 +54,9 @@ public sealed record InstantOptions
 
     internal Core.InstantRequest ToCore() => new(
         Count.ToOption(),
-        Most,
-        Criterion == Criterion.Largest ? Core.Criterion.Largest : Core.Criterion.Rmse,
-        Spacing == Spacing.Genetic ? Core.Spacing.Genetic : Spacing == Spacing.Even ? Core.Spacing.Even : Core.Spacing.Optimal,
+        MaxCount,
+        Criterion.ToCase<Core.Criterion>(),
+        Spacing.ToCase<Core.Spacing>(),
         Gap.ToOption(),
         Pinned.ToList(time => time),
         Penalty.ToOption(),
@@ -80,10 +82,10 @@ public sealed record MetamodelOptions
     public InstantOptions Instants { get; init; } = new();
 
     /// <summary>Numbers of instants for single variables.</summary>
-    public IReadOnlyDictionary<string, int>? Counts { get; init; }
+    public IReadOnlyDictionary<string, int> Counts { get; init; } = ReadOnlyDictionary<string, int>.Empty;
 
     /// <summary>Instants that single variables must have.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyList<double>>? Pinned { get; init; }
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Pinned { get; init; } = ReadOnlyDictionary<string, IReadOnlyList<double>>.Empty;
 
     /// <summary>Whether all variables share one time scale.</summary>
     public bool Common { get; init; }
@@ -118,7 +120,7 @@ public sealed record MetamodelOptions
         Counts.ToPairs(count => count),
         Pinned.ToPairs(times => times.ToList(time => time)),
         Common,
-        BayesOptions.ToCore(Search),
+        Search.ToCase<Core.GraphSearch>(),
         Prior.Inner,
         MaxParents,
         Required.ToTuples(),

@@ -8,6 +8,9 @@ public abstract class Model
     /// <summary>"network", "chain", "petri", "prism", "ctbn", "fault-tree", "bayes" or "metamodel".</summary>
     public string Kind => Inner.Kind;
 
+    /// <summary>What its reader had to assume, and what looks like a slip. Every answer repeats these.</summary>
+    public IReadOnlyList<string> Warnings => [.. Inner.Warnings];
+
     internal Core.Model Inner { get; }
 
     /// <summary>Reads a model. The extension names the format, and the file may be gzipped.</summary>
@@ -44,8 +47,7 @@ public abstract class Model
         CancellationToken cancellationToken = default)
     {
         options ??= new();
-        var control = Interop.Control(options.Threads, progress, cancellationToken);
-        return new(Core.Analysis.compile(control, options.ToCore(), Inner).OrThrow(cancellationToken), options.Threads);
+        return new(Core.Analysis.compile(options.Control(progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken), options);
     }
 
     /// <summary>The answers over a grid, the last axis changing fastest. The axis "time" is the options' time, unless they have queries.</summary>
@@ -56,22 +58,23 @@ public abstract class Model
         IProgress<AnalysisProgress>? progress = null,
         CancellationToken cancellationToken = default)
     {
-        ArgumentNullException.ThrowIfNull(axes);
         options ??= new();
-        var control = Interop.Control(options.Threads, progress, cancellationToken);
-        var grid = axes.ToList(axis => new Core.Axis(axis.Name, axis.Values.ToList(value => value)));
-        return new(Core.Analysis.sweep(control, grid, options.ToCore(), Inner).OrThrow(cancellationToken));
+        return new(Core.Analysis.sweep(options.Control(progress, cancellationToken), Axis.ToCore(axes), options.ToCore(), Inner).OrThrow(cancellationToken));
     }
 
     /// <summary>Sample paths of a model that moves in time. The state space is never built, so it may be endless.</summary>
     /// <inheritdoc cref="Model.Analyze" path="/exception"/>
-    public Log Simulate(SimulationOptions options, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    public SimulatedLog Simulate(SimulationOptions options, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(options);
         var request = new Core.SimulationRequest(
             options.Runs, options.Horizon, Core.SeedModule.create(options.Seed), options.Parameters.ToFSharp(), options.NameStates);
         return new(Core.Simulation.run(Interop.Control(options.Threads, progress, cancellationToken), request, Inner).OrThrow(cancellationToken));
     }
+
+    /// <summary>Its text, in the format that the name's extension names. <see cref="Parse"/> reads it back, unless it is a .dot drawing.</summary>
+    /// <exception cref="SojournException">The model has no such form.</exception>
+    public string Format(string name) => Formats.ModelFile.format(name.NotNull(), Inner).OrThrow();
 
     /// <summary>Writes it in the format that the extension names, through a temporary name.</summary>
     /// <exception cref="SojournException">The model has no such form, or the file could not be written.</exception>
@@ -92,9 +95,9 @@ public abstract class Model
 public sealed class CompiledModel
 {
     private readonly Core.CompiledModel inner;
-    private readonly int? threads;
+    private readonly AnalysisOptions options;
 
-    internal CompiledModel(Core.CompiledModel inner, int? threads) => (this.inner, this.threads) = (inner, threads);
+    internal CompiledModel(Core.CompiledModel inner, AnalysisOptions options) => (this.inner, this.options) = (inner, options);
 
     /// <summary>The answer, with these parameter values on top of the options' own.</summary>
     /// <inheritdoc cref="Model.Analyze" path="/exception"/>
@@ -103,7 +106,7 @@ public sealed class CompiledModel
         IProgress<AnalysisProgress>? progress = null,
         CancellationToken cancellationToken = default)
     {
-        var control = Interop.Control(threads, progress, cancellationToken);
+        var control = options.Control(progress, cancellationToken);
         return new(Core.Analysis.solve(control, parameters.ToFSharp(), inner).OrThrow(cancellationToken));
     }
 }

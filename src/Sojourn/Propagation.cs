@@ -26,19 +26,13 @@ public sealed record PropagationOptions
     public bool Sobol { get; init; }
 
     /// <summary>Such as "availability>=0.999".</summary>
-    public IReadOnlyList<string>? Requirements { get; init; }
+    public IReadOnlyList<string> Requirements { get; init; } = [];
 
     internal Core.PropagationRequest ToCore() => new(
         Draws.ToOption(),
-        Points switch
-        {
-            Points.Sobol => Core.Points.Sobol,
-            Points.LatinHypercube => Core.Points.LatinHypercube,
-            Points.Plain => Core.Points.Plain,
-            _ => throw new ArgumentException("There is no such kind of points."),
-        },
+        Points.ToCase<Core.Points>(),
         Sobol,
-        (Requirements ?? []).ToFSharp());
+        Requirements.ToFSharp());
 }
 
 /// <summary>A measure as a linear function of the parameters, about their means.</summary>
@@ -129,5 +123,5 @@ public sealed class Propagated
 
     /// <summary>Writes a row for each draw, through a temporary name.</summary>
     /// <exception cref="SojournException">The file could not be written.</exception>
-    public void SaveDraws(string path) => Formats.DrawsFile.saveCsv(path.NotNull(), inner.Draws).OrThrow();
+    public void SaveDraws(string path) => Formats.Draws.saveCsv(path.NotNull(), inner.Draws).OrThrow();
 }

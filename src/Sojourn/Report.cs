@@ -30,13 +30,13 @@ public sealed class Report
     public static Report Of(LearnedBayes learned) => new(Formats.ReportModule.ofBayes(Required(Required(learned).Inner)));
 
     /// <summary>With every phase. The log is the one that it was learned from.</summary>
-    public static Report Of(LearnedMetamodel learned, EventLog log, CancellationToken cancellationToken = default) =>
-        new(Formats.ReportModule.ofMetamodel(Interop.Control(null, null, cancellationToken), Required(log).Inner, Required(Required(learned).Inner)).OrThrow(cancellationToken));
+    public static Report Of(LearnedMetamodel learned, EventLog log, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Formats.ReportModule.ofMetamodel(Interop.Control(null, progress, cancellationToken), Required(log).Inner, Required(Required(learned).Inner)).OrThrow(cancellationToken));
 
     /// <summary>The log and the metamodel are those that were compared.</summary>
-    public static Report Of(Validated validated, Metamodel metamodel, EventLog log, CancellationToken cancellationToken = default)
+    public static Report Of(Validated validated, Metamodel metamodel, EventLog log, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
-        var control = Interop.Control(null, null, cancellationToken);
+        var control = Interop.Control(null, progress, cancellationToken);
         var own = ((Core.Model.Metamodel)Required(metamodel).Inner).Item;
         return new(Formats.ReportModule.ofValidation(control, Required(log).Inner, own, Required(Required(validated).Inner)).OrThrow(cancellationToken));
     }

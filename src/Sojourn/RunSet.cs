@@ -41,12 +41,12 @@ public sealed record ProbabilityCurves(int Runs, IReadOnlyList<double> Times, IR
 public sealed record InstantChoice(IReadOnlyList<double> Times, double Error, IReadOnlyList<string> Warnings)
 {
     /// <summary>The one choice that the options ask for. Several variables' curves give a common time scale.</summary>
-    public static InstantChoice Choose(IEnumerable<ProbabilityCurves> curves, InstantOptions? options = null, CancellationToken cancellationToken = default) =>
-        From(Core.Instants.choose(Interop.Control(null, null, cancellationToken), (options ?? new()).ToCore(), curves.ToList(own => own.ToCore())).OrThrow(cancellationToken));
+    public static InstantChoice Choose(IEnumerable<ProbabilityCurves> curves, InstantOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        From(Core.Instants.choose(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), curves.ToList(own => own.ToCore())).OrThrow(cancellationToken));
 
     /// <summary>The best choice for every number of instants that the options allow, the fewest first.</summary>
-    public static IReadOnlyList<InstantChoice> Optimal(IEnumerable<ProbabilityCurves> curves, InstantOptions? options = null, CancellationToken cancellationToken = default) =>
-        Core.Instants.optimal(Interop.Control(null, null, cancellationToken), (options ?? new()).ToCore(), curves.ToList(own => own.ToCore())).OrThrow(cancellationToken).Map(From);
+    public static IReadOnlyList<InstantChoice> Optimal(IEnumerable<ProbabilityCurves> curves, InstantOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        Core.Instants.optimal(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), curves.ToList(own => own.ToCore())).OrThrow(cancellationToken).Map(From);
 
     private static InstantChoice From(Core.InstantChoice own) => new([.. own.Times], own.Error, [.. own.Warnings]);
 }
@@ -63,6 +63,13 @@ public sealed class RunSet
 
     /// <summary>Inputs, then outputs, then state variables.</summary>
     public IReadOnlyList<RunVariable> Variables => inner.Variables.Map(RunVariable.From);
+
+    /// <summary>A metamodel of these runs, validated and repaired. They are already classified and cut, so those options play no part.</summary>
+    public LearnedMetamodel LearnMetamodel(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
+    {
+        options ??= new();
+        return LearnedMetamodel.From(Core.MetamodelLearning.learnFromRuns(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), inner).OrThrow(cancellationToken));
+    }
 
     /// <summary>A variable's probability curves at so many even steps.</summary>
     public ProbabilityCurves Curves(string variable, int steps = 500)

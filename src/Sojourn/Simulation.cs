@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Sojourn;
 
 /// <summary>What to simulate.</summary>
@@ -9,7 +11,7 @@ public sealed record SimulationOptions(double Horizon, int Runs = 100)
     public ulong Seed { get; init; } = Core.Simulation.defaults.Seed.Value;
 
     /// <summary>Values of parameters and open constants.</summary>
-    public IReadOnlyDictionary<string, double>? Parameters { get; init; }
+    public IReadOnlyDictionary<string, double> Parameters { get; init; } = ReadOnlyDictionary<string, double>.Empty;
 
     /// <summary>Whether the log names each state. If not, and the model has a label "down", it says only "up" or "down".</summary>
     public bool NameStates { get; init; }
@@ -27,11 +29,11 @@ public sealed record SimulationOptions(double Horizon, int Runs = 100)
 public readonly record struct LogEntry(int Case, double Time, string? Event, string State, string? Variable = null);
 
 /// <summary>The rows of some simulated runs.</summary>
-public sealed class Log
+public sealed class SimulatedLog
 {
     private readonly IReadOnlyList<Core.LogEntry> inner;
 
-    internal Log(IReadOnlyList<Core.LogEntry> entries) =>
+    internal SimulatedLog(IReadOnlyList<Core.LogEntry> entries) =>
         (inner, Entries) = (entries, entries.Map(entry => new LogEntry(entry.Case, entry.Time, entry.Event?.Value, entry.State, entry.Variable?.Value)));
 
     /// <summary>By run, then by time.</summary>
@@ -41,12 +43,8 @@ public sealed class Log
     public EventLog ToEventLog() => new(Core.EventLogModule.ofEntries(inner).OrThrow());
 
     /// <summary>With the columns case, time, event and state; for a CTBN, case, time, variable and value.</summary>
-    public string ToCsv() => Formats.Log.toCsv(inner);
+    public string ToCsv() => Formats.LogFile.toCsv(inner);
 
     /// <inheritdoc cref="Answer.SaveCsv"/>
-    public void SaveCsv(string path)
-    {
-        ArgumentNullException.ThrowIfNull(path);
-        Formats.Log.saveCsv(path, inner).OrThrow();
-    }
+    public void SaveCsv(string path) => Formats.LogFile.saveCsv(path.NotNull(), inner).OrThrow();
 }

@@ -15,8 +15,11 @@ public sealed class Distribution
 
     internal Core.Distribution Inner { get; }
 
-    /// <summary>Uniform: the maximum-entropy choice where only bounds are known.</summary>
+    /// <summary>Uniform.</summary>
     public static Distribution Uniform(double low, double high) => new(Core.Distribution.NewUniform(low, high));
+
+    /// <summary>The maximum-entropy choice where only bounds are known: uniform between them.</summary>
+    public static Distribution OfBounds(double low, double high) => new(Core.DistributionModule.ofBounds(low, high));
 
     /// <summary>Uniform in its logarithm.</summary>
     public static Distribution LogUniform(double low, double high) => new(Core.Distribution.NewLogUniform(low, high));
@@ -97,6 +100,9 @@ public sealed class Uncertainty
 
     /// <summary>Reads one from text. The name stands for the file in messages.</summary>
     public static Uncertainty Parse(string name, string text) => new(Formats.UncertaintyFile.parse(name.NotNull(), text.NotNull()).OrThrow());
+
+    /// <summary>The text of its file.</summary>
+    public string ToJson() => Formats.UncertaintyFile.toJson(Inner);
 
     /// <inheritdoc cref="Answer.SaveCsv"/>
     public void Save(string path) => Formats.UncertaintyFile.save(path.NotNull(), Inner).OrThrow();

@@ -17,7 +17,7 @@ let structure () =
 
     for folder in Option.toList (setting "SOJOURN_LOGS") do
         for name in [ "alarm-20000"; "alarm-200000" ] do
-            let data = LogFile.loadObservations (Path.Combine(folder, name + ".csv.gz")) |> get
+            let data = LogFile.loadObservations Control.defaults (Path.Combine(folder, name + ".csv.gz")) |> get
 
             for search in [ GraphSearch.Tabu; GraphSearch.ThickThin ] do
                 let learn () =
@@ -30,7 +30,7 @@ let structure () =
                       string search
                       $"{median [ for _ in 1..3 -> fst (once learn) ]:F2}"
                       $"{found.Score:N0}"
-                      string found.Network.Arcs.Length ]
+                      string found.Model.Arcs.Length ]
 
 let run () =
     heading "Metamodels" [ "Work"; "Seconds" ]
@@ -78,10 +78,10 @@ let run () =
         let time, found = once (fun () -> MetamodelLearning.learn control request own |> get)
 
         show
-            $"learning from {own.Cases:N0} runs ({found.Metamodel.Network.Nodes.Length} nodes; valid: {found.Validation.IsValid})"
+            $"learning from {own.Cases:N0} runs ({found.Model.Network.Nodes.Length} nodes; valid: {found.Validation.IsValid})"
             time
 
-    let model = Model.Metamodel (MetamodelLearning.learn control request log |> get).Metamodel
+    let model = Model.Metamodel (MetamodelLearning.learn control request log |> get).Model
 
     let simulate () =
         for run in 0..7999 do

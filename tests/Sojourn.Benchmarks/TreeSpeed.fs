@@ -74,7 +74,7 @@ let experiment () =
               { Name = $"{name}.lambda"; Values = rate :: List.map ((+) rate) changes } ]
 
     let sweep method =
-        Analysis.sweep Control.defaults axes { request with Method = method } tree |> SojournError.orRaise
+        (Analysis.sweep Control.defaults axes { request with Method = method } tree |> SojournError.orRaise).Points
 
     let exact, isolated = sweep Method.Exact, sweep Method.Isolation
 

@@ -60,7 +60,13 @@ let private drawing (uncertainty: Uncertainty) (request: Request) (model: Model)
     let design = Design.create Points.Sobol Seed.standard (uncertainty.Names.Length, count)
 
     fun threads () ->
-        Propagation.draw { Control.defaults with Threads = Some threads } "" (count, 0) design uncertainty subject
+        Uncertainties.Drawn.draw
+            { Control.defaults with Threads = Some threads }
+            ""
+            (count, 0)
+            design
+            uncertainty
+            subject
         |> ignore
 
 let private draws () =

@@ -36,6 +36,6 @@ public class CtbnTests
         Assert.Equal(50, Pair.Sample(PathLength.Transitions(50)).Count);
         Assert.Equal(1, Pair.Realise().Distribution.Sum(), 12);
         Assert.Equal(0.5, Pair.Perturb([[new("A", "ok", "failed", 1.5)]]).Each[0][0].After!.Value.Value, 12);
-        Assert.Equal("ctbn", Model.Parse("a.json", Pair.ToJson()).Kind);
+        Assert.Equal("ctbn", Model.Parse("a.json", Pair.Format("a.json")).Kind);
     }
 }

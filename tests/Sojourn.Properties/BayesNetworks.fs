@@ -138,7 +138,7 @@ let ``the order of columns does not matter`` () =
                 (columns |> List.map (snd >> List.map string) |> List.transpose)
              |> Result.bind (BayesLearning.learn control request)
              |> get)
-                .Network.Nodes
+                .Model.Nodes
 
         learn named = learn (List.rev named))
 

@@ -59,7 +59,8 @@ let ``collapsing cycles leaves none, and a saved network reads back with the sam
         let collapsed = Ctbn.collapseCycles (ctbn small) |> get
 
         let read =
-            ModelFile.parse ReadOptions.defaults "a.json" (CtbnFile.toJson collapsed)
+            ModelFile.format "a.json" (Model.Ctbn collapsed)
+            |> Result.bind (ModelFile.parse ReadOptions.defaults "a.json")
             |> Result.bind (Analysis.run (request Method.Exact))
             |> get
 

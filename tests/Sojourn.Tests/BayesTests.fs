@@ -97,7 +97,7 @@ let private networks =
               (Observations.create [ "A"; "B"; "C"; "D" ] rows
                |> Result.bind (BayesLearning.learn control { request with BayesRequest.Search = search })
                |> get)
-                  .Network.Arcs
+                  .Model.Arcs
 
           test $"{search} finds a collider, and keeps to its limits" {
               Expect.equal
@@ -138,7 +138,7 @@ let private ofDecay = { MetamodelLearning.defaults with Inputs = [ "rate" ]; Var
 let private learned = lazy (MetamodelLearning.learn control ofDecay (decays 1UL) |> get)
 
 let private whatIf targets given =
-    ask targets given (Model.Metamodel learned.Value.Metamodel)
+    ask targets given (Model.Metamodel learned.Value.Model)
 
 let private metamodels =
     [ test "what-ifs match the closed forms" {
@@ -169,7 +169,7 @@ let private metamodels =
       // Each of the four comparisons has a false alarm at most three times in a thousand seeds.
       test "held-out runs pass, and those of another system do not" {
           let validate log =
-              Validation.run control [] log learned.Value.Metamodel |> get
+              Validation.run control [] log learned.Value.Model |> get
 
           let slower inputs seed =
               decay inputs seed |> Seq.map (fun (time, name, value) -> 1.3 * time, name, value)
@@ -186,7 +186,7 @@ let private metamodels =
 
       test "a saved metamodel reads back equal" {
           inFolder (fun path ->
-              get (ModelFile.save (path "a.json") (Model.Metamodel learned.Value.Metamodel))
+              get (ModelFile.save (path "a.json") (Model.Metamodel learned.Value.Model))
               Expect.equal (sojourn [ "convert"; path "a.json"; path "b.json" ]).Status 0 "converted"
               Expect.equal (File.ReadAllText(path "b.json")) (File.ReadAllText(path "a.json")) "the same file"
               Expect.equal (sojourn [ "convert"; path "a.json"; path "a.xdsl" ]).Status 0 "for GeNIe"
@@ -196,15 +196,15 @@ let private metamodels =
 
               close
                   1e-12
-                  (chance (Model.Metamodel learned.Value.Metamodel))
+                  (chance (Model.Metamodel learned.Value.Model))
                   (chance (get (ModelFile.load ReadOptions.defaults (path "a.xdsl")))))
       }
 
       test "expert arcs and pinned instants hold" {
           let request = { ofDecay with Required = [ ("x@0.123", "x@1.5") ]; Forbidden = [ ("rate", "x") ] }
           let found = MetamodelLearning.learn control request (decays 1UL) |> get
-          Expect.contains found.Metamodel.Network.Arcs ("x@0.123", "x@1.5") "required"
-          Expect.isFalse (found.Metamodel.Network.Arcs |> List.exists (fst >> (=) "rate")) "forbidden"
+          Expect.contains found.Model.Network.Arcs ("x@0.123", "x@1.5") "required"
+          Expect.isFalse (found.Model.Network.Arcs |> List.exists (fst >> (=) "rate")) "forbidden"
           mentions [ "invalid"; "x given rate=2" ] (String.concat " " found.Warnings)
       }
 
@@ -223,7 +223,7 @@ let private metamodels =
 
           withinNoise
               (exp -0.3)
-              (get (ask [ "x@0.001" ] [ "a=1"; "b=1" ] (Model.Metamodel found.Metamodel))).["x@0.001=0"].Estimate
+              (get (ask [ "x@0.001" ] [ "a=1"; "b=1" ] (Model.Metamodel found.Model))).["x@0.001=0"].Estimate
       }
 
       test "runs are added where accuracy is worst" {
@@ -241,7 +241,7 @@ let private metamodels =
               |> get
 
           close 0.01 2900.0 (float log.Cases)
-          Expect.equal (Experiment.replications 0.01 0.25) (Ok 10_000) "a quarter over the variance and the chance"
+          Expect.equal (Experiment.replicationsFor 0.01 0.25) (Ok 10_000) "a quarter over the variance and the chance"
       }
 
       test "a run with no initial value is named with the flag" {
@@ -274,7 +274,7 @@ let private metamodels =
                       log
                   |> get
 
-              (Validation.run control [ "u=4" ] log found.Metamodel |> get).IsValid
+              (Validation.run control [ "u=4" ] log found.Model |> get).IsValid
 
           Expect.equal (isValid false, isValid true) (false, true) "the verdicts"
       } ]

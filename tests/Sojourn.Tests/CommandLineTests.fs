@@ -111,6 +111,7 @@ let private calls =
           ArgumentParser<Explore.Argument>.CheckStructure()
           ArgumentParser<Convert.Argument>.CheckStructure()
           ArgumentParser<Simulate.Argument>.CheckStructure()
+          ArgumentParser<Merge.Argument>.CheckStructure()
           mentions [ "analyze"; "EXAMPLES" ] (sojourn []).Out
 
           mentions

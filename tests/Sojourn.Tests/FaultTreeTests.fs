@@ -192,7 +192,7 @@ let private analyses =
               |> Result.bind (Analysis.sweep Control.defaults [ { Name = "M1.lambda"; Values = [ 1.0; 2.0 ] } ] request)
               |> SojournError.orRaise
 
-          for point in points do
+          for point in points.Points do
               close
                   1e-11
                   (run { request with Parameters = Map point.At; States = true } (text 3)).Results.Head.Value

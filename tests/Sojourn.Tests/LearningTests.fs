@@ -12,10 +12,10 @@ let private control = Control.defaults
 let private read options name (text: string) =
     inFolder (fun path ->
         File.WriteAllText(path name, text)
-        LogFile.loadEvents options (path name))
+        LogFile.loadEvents Control.defaults options (path name))
 
 let private learn request text =
-    read LogFile.defaults "log.csv" text |> Result.bind (ChainLearning.learn control request) |> get
+    read LogOptions.defaults "log.csv" text |> Result.bind (ChainLearning.learn control request) |> get
 
 let private rates (learned: Learned<'T>) =
     learned.Rates |> List.map _.Rate.Value |> List.sort
@@ -57,7 +57,7 @@ let private reading =
             + "</trace></log>" ] do
           test $"{name} that starts {text[..12]} gives the same rates" {
               let found =
-                  read LogFile.defaults name text
+                  read LogOptions.defaults name text
                   |> Result.bind (ChainLearning.learn control ChainLearning.defaults)
                   |> get
 
@@ -70,7 +70,7 @@ let private reading =
             "case,time,event\n1,0,a\n1,soon,b\n", [ "line 3"; "soon" ]
             "case,time,event\n1,01/02/2024,a\n1,03/02/2024,b\n", [ "--dates" ] ] do
           test $"a log is refused with {parts.Head}" {
-              mentions parts (refusal (read LogFile.defaults "a.csv" text)).Message
+              mentions parts (refusal (read LogOptions.defaults "a.csv" text)).Message
           } ]
 
 let private chains =
@@ -167,7 +167,7 @@ let private chains =
           close
               1e-6
               (-System.Math.Log 0.4 / 2.0)
-              (rates (log |> Result.bind (Panel.learn control Panel.defaults) |> get)).Head
+              (rates (log |> Result.bind (PanelLearning.learn control PanelLearning.defaults) |> get)).Head
       }
 
       test "two commands go from a log to an interval" {

@@ -2,6 +2,7 @@
 module Sojourn.Tests.Support
 
 open System
+open System.Diagnostics
 open System.IO
 open System.Threading
 open Expecto
@@ -35,7 +36,35 @@ let inFolder (work: (string -> string) -> 'T) =
     finally
         folder.Delete true
 
+let inRepository (path: string) =
+    Path.GetFullPath(Path.Combine(__SOURCE_DIRECTORY__, "..", "..", path))
+
 type Outcome = { Status: int; Out: string; Error: string }
+
+let launch (environment: (string * string) list) (folder: string) (program: string) (words: string list) =
+    let start =
+        ProcessStartInfo(
+            program,
+            words,
+            WorkingDirectory = folder,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true
+        )
+
+    for name, value in environment do
+        start.Environment[name] <- value
+
+    Process.Start start
+
+let finish (child: Process) =
+    use own = child
+    let out, error = own.StandardOutput.ReadToEndAsync(), own.StandardError.ReadToEndAsync()
+
+    if not (own.WaitForExit(TimeSpan.FromMinutes 3.0)) then
+        own.Kill true
+        failtest $"{own.StartInfo.FileName} did not end"
+
+    { Status = own.ExitCode; Out = out.Result; Error = error.Result }
 
 let sojournWith (cancellation: CancellationToken) (words: string list) =
     use out = new StringWriter()

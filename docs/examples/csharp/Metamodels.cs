@@ -6,9 +6,9 @@ internal static class Metamodels
 {
     public static void Run()
     {
-        var log = new Experiment { Inputs = new Dictionary<string, IReadOnlyList<double>> { ["load"] = [0.1, 0.3] }, Accuracy = 0.02, Replications = 100 }.Run(Wear);
+        var log = Experiment.Run(Wear, new() { Inputs = new Dictionary<string, IReadOnlyList<double>> { ["load"] = [0.1, 0.3] }, Accuracy = 0.02, Replications = 100 });
         var learned = log.LearnMetamodel(new() { Inputs = ["load"], Variables = new() { Horizon = 10 } });
-        var load = learned.Metamodel.Analyze(new() { Targets = ["load"], Given = ["failed@2=1"] }).Posteriors[0];
+        var load = learned.Model.Analyze(new() { Targets = ["load"], Given = ["failed@2=1"] }).Posteriors[0];
         Console.WriteLine($"Valid: {learned.Validation.IsValid}. An early failure means a high load with probability {load.States["0.3"].Value}, from {load.Runs} runs.");
 
         BayesNode[] first = [new("Pump", ["ok", "failed"], [], [1, 0])];

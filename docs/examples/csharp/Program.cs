@@ -6,3 +6,4 @@ Examples.FaultTrees.Run();
 Examples.Uncertainties.Run();
 Examples.Logs.Run();
 Examples.Metamodels.Run();
+Examples.Shards.Run();

@@ -36,7 +36,7 @@ let private controlsOf (number: int) (own: RunVariable) : Markup =
 /// `reading` are the flags that say how to read the log, and `chosen` those for the page's first variables and inputs.
 let session (control: Control) (path: string) (reading: string list, chosen: string list) (outputs: Outputs) : Session =
     let first = settingsOf ("metamodel" :: path :: reading @ chosen)
-    let log = LogFile.loadVariables first.Read path |> Refuse.onError
+    let log = LogFile.loadVariables control first.Read path |> Refuse.onError
 
     let runsOf (own: Control) (request: MetamodelRequest) =
         RunSet.create own request.Variables request.Inputs None log |> Refuse.onError
@@ -125,7 +125,7 @@ let session (control: Control) (path: string) (reading: string list, chosen: str
             )
 
         models
-        |> List.iter (fun file -> ModelFile.save file (Model.Metamodel found.Metamodel) |> Refuse.onError)
+        |> List.iter (fun file -> ModelFile.save file (Model.Metamodel found.Model) |> Refuse.onError)
 
         outputs.Script |> Option.iter (fun file -> Disk.write file (command + "\n"))
 
@@ -142,7 +142,7 @@ let session (control: Control) (path: string) (reading: string list, chosen: str
             match action with
             | "build" -> Report.ofMetamodel own log (learned own words) |> Refuse.onError
             | "validate" ->
-                let metamodel = (learned own words).Metamodel
+                let metamodel = (learned own words).Model
 
                 Validation.run own (Controls.rows "given" values) log metamodel
                 |> Result.bind (Report.ofValidation own log metamodel)

@@ -55,9 +55,10 @@ let private respond
     // A page cancels by closing its request.
     let act (action: string) (values: Map<string, string>) =
         let control =
-            { Threads = threads
-              Cancellation = context.RequestAborted
-              Progress = fun now -> progress.Value <- now }
+            { Control.defaults with
+                Threads = threads
+                Cancellation = context.RequestAborted
+                Progress = fun now -> progress.Value <- now }
 
         progress.Value <- { Stage = "Working"; Fraction = 0.0 }
 

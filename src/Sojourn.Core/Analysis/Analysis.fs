@@ -10,6 +10,21 @@ type Axis = { Name: string; Values: float list }
 /// The answer at one point of a sweep's grid.
 type SweepPoint = { At: (string * float) list; Answer: Answer }
 
+/// The answers over a grid.
+type Sweep =
+    {
+        /// The last axis changes fastest.
+        Points: SweepPoint list
+        /// Whether it was cancelled, and lacks the later points. See `Control.allowPartial`.
+        IsPartial: bool
+    }
+
+    /// Those of all its answers, each once.
+    member this.Warnings: string list =
+        [ if this.IsPartial then
+              $"Interrupted: this sweep is partial, and ends after point {this.Points.Length}."
+          yield! this.Points |> List.collect _.Answer.Warnings |> List.distinct ]
+
 /// The one door: a model of any kind and a request in, an answer out.
 [<RequireQualifiedAccess>]
 module Analysis =
@@ -35,13 +50,38 @@ module Analysis =
         let own = Compilation.withValues (Map.toSeq request.Parameters) { request with Parameters = earlier.Parameters }
         { compiled with Engine = Compilation.refresh control own compiled.Engine }
 
-    let private answer (control: Control) (compiled: CompiledModel) : Answer =
-        let request, found = Compilation.requestOf compiled.Engine, Compilation.answer control compiled.Engine
+    /// The ledger says what to do with the samples or, if parameters are uncertain, with the draws.
+    let private answerAs (ledger: Ledger) (given: Control) (compiled: CompiledModel) : Answer =
+        let isWhole = ledger.Duty.IsWhole
 
-        request.Uncertainty
-        |> Option.fold
-            (fun own uncertainty -> ModelPropagation.propagate control uncertainty (compiled.Source, request) own)
-            found
+        let control =
+            { given with
+                Ledger = Some ledger
+                Halt = if isWhole && given.AllowPartial then Some(Halt()) else None }
+
+        let request = Compilation.requestOf compiled.Engine
+
+        let found =
+            Compilation.answer
+                (if isWhole || request.Uncertainty.IsNone then control else Control.inner control)
+                compiled.Engine
+
+        let partial (answer: Answer) =
+            { answer with
+                IsPartial = true
+                Warnings =
+                    "Interrupted: this answer is partial. It rests on less work than was asked for, as its errors show, and the seed alone does not reproduce it."
+                    :: answer.Warnings }
+
+        match request.Uncertainty with
+        | Some _ when control.Halt |> Option.exists _.IsDeferred -> partial found
+        | Some uncertainty ->
+            let whole = ModelPropagation.propagate control uncertainty (compiled.Source, request) found
+            if Control.isCut control then partial whole else whole
+        | None -> if Control.isCut control then partial found else found
+
+    let private answer (control: Control) (compiled: CompiledModel) : Answer =
+        answerAs (Ledger Duty.Whole) control compiled
 
     /// Does all the work that does not depend on the parameters' values.
     let compile (control: Control) (request: Request) (model: Model) : Result<CompiledModel, SojournError> =
@@ -68,53 +108,111 @@ module Analysis =
     /// The measures of a model and the derivative of each by every parameter, ranked.
     let run (request: Request) (model: Model) : Result<Answer, SojournError> = runWith Control.defaults request model
 
-    /// The answers over a grid, the last axis changing fastest. The axis "time" is the request's time, unless it has queries.
-    let sweep
+    let internal nothingToShare () : 'T =
+        Refuse.because (
+            Fault.Malformed(
+                "nothing is sampled here, so there is nothing to share",
+                "Run it on one machine, or choose a sampled --method"
+            )
+        )
+
+    /// One shard's stages of an analysis.
+    let internal share (control: Control) (shard: Shard) (request: Request) (model: Model) : Map<string, Stretch list> =
+        let ledger = Ledger(Duty.Share shard)
+
+        match Refuse.catch (fun () -> prepare control request model |> answerAs ledger control) with
+        // Its share of the samples may be too few for an answer, where all of them are not.
+        | Error { Fault = Fault.LimitReached _ } when not ledger.Kept.IsEmpty -> ()
+        | outcome -> Refuse.onError outcome |> ignore
+
+        if ledger.Stages = 0 then nothingToShare ()
+        ledger.Kept
+
+    /// The answer from every shard's stages, in the order of the shards.
+    let internal join
         (control: Control)
+        (shares: Map<string, Stretch list>[])
+        (request: Request)
+        (model: Model)
+        : Answer =
+        let ledger = Ledger(Duty.Join shares)
+        let found = prepare control request model |> answerAs ledger control
+
+        { found with
+            Warnings =
+                [ yield! found.Warnings
+                  if ledger.HasRedone then
+                      "The parts did not hold all the work in the form that this release needs, so the merge did that work itself." ] }
+
+    let private grid (axes: Axis list) : (string * float) list list =
+        let size = axes |> List.fold (fun product axis -> product * float axis.Values.Length) 1.0
+        Names.requireDistinct "axis" (fun _ -> None) (axes |> List.map _.Name)
+
+        if axes.IsEmpty || size < 1.0 || size > 1e6 then
+            Refuse.because (
+                Fault.Malformed(
+                    "a sweep needs from one to a million points",
+                    "Give them with --vary NAME=LOW:HIGH:COUNT"
+                )
+            )
+
+        List.foldBack
+            (fun (axis: Axis) rest ->
+                [ for value in axis.Values do
+                      for tail in rest -> (axis.Name, value) :: tail ])
+            axes
+            [ [] ]
+
+    /// A shard takes every `Count`-th point, as the cost may grow along an axis.
+    let internal sweepShare
+        (control: Control)
+        (shard: Shard)
         (axes: Axis list)
         (request: Request)
         (model: Model)
-        : Result<SweepPoint list, SojournError> =
+        : Sweep =
         let at (point: (string * float) list) =
             let times, others = point |> List.partition (fun (name, _) -> name = "time" && request.Queries.IsEmpty)
 
             { Compilation.withValues others request with
                 Time = times |> List.fold (fun _ (_, time) -> Some time) request.Time }
 
-        Refuse.catch (fun () ->
-            let size = axes |> List.fold (fun product axis -> product * float axis.Values.Length) 1.0
-            Names.requireDistinct "axis" (fun _ -> None) (axes |> List.map _.Name)
+        let points, quiet = grid axes, { Control.inner control with AllowPartial = false }
 
-            if axes.IsEmpty || size < 1.0 || size > 1e6 then
-                Refuse.because (
-                    Fault.Malformed(
-                        "a sweep needs from one to a million points",
-                        "Give them with --vary NAME=LOW:HIGH:COUNT"
-                    )
+        let own =
+            [| for index, point in List.indexed points do
+                   if index % shard.Count = shard.Number - 1 then point |]
+
+        let first, found = prepare control (at points.Head) model, ResizeArray<SweepPoint>()
+
+        let rec visit (compiled: CompiledModel) =
+            let point = own[found.Count]
+
+            let solve () =
+                Control.report "Sweeping" (float found.Count / float own.Length) control
+                let current = refresh quiet (at point) compiled
+                found.Add { At = point; Answer = answer quiet current }
+                current
+
+            match Refuse.catch solve with
+            | Ok _ when found.Count = own.Length -> ()
+            | Ok current ->
+                visit (
+                    if Compilation.remembers (axes |> List.exists (fun axis -> axis.Name = "time")) current.Engine then
+                        first
+                    else
+                        current
                 )
+            | Error { Fault = Fault.Cancelled } when control.AllowPartial && found.Count > 0 -> ()
+            | Error { Fault = fault; Location = None } when not fault.IsCancelled ->
+                Refuse.inFile
+                    ("at " + String.concat ", " [ for name, value in point -> $"{name}={Numeral.exact value}" ])
+                    fault
+            | Error error -> Refuse.error error
 
-            let points =
-                List.foldBack
-                    (fun (axis: Axis) rest ->
-                        [ for value in axis.Values do
-                              for tail in rest -> (axis.Name, value) :: tail ])
-                    axes
-                    [ [] ]
+        if own.Length > 0 then visit first
+        { Points = List.ofSeq found; IsPartial = found.Count < own.Length }
 
-            let quiet = { control with Progress = ignore }
-
-            let visit (compiled: CompiledModel) (index: int, point: (string * float) list) =
-                Control.report "Sweeping" (float index / size) control
-
-                let solve () =
-                    let current = refresh quiet (at point) compiled
-                    { At = point; Answer = answer quiet current }, current
-
-                match Refuse.catch solve with
-                | Error { Fault = fault; Location = None } when not fault.IsCancelled ->
-                    Refuse.inFile
-                        ("at " + String.concat ", " [ for name, value in point -> $"{name}={Numeral.exact value}" ])
-                        fault
-                | outcome -> Refuse.onError outcome
-
-            List.mapFold visit (prepare control (at points.Head) model) (List.indexed points) |> fst)
+    /// The answers over a grid, the last axis changing fastest. The axis "time" is the request's time, unless it has queries.
+    let sweep (control: Control) (axes: Axis list) (request: Request) (model: Model) : Result<Sweep, SojournError> =
+        Refuse.catch (fun () -> sweepShare control { Number = 1; Count = 1 } axes request model)

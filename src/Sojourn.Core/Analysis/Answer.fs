@@ -58,6 +58,8 @@ type Answer =
         Uncertainty: Propagated option
         /// The seed, if anything was sampled.
         Seed: Seed option
+        /// Whether it was cancelled, and rests on less work than was asked for. See `Control.allowPartial`.
+        IsPartial: bool
         /// What was asked and how it was computed, in plain words.
         Notes: string list
         /// What the reader must know before trusting the results.
@@ -94,5 +96,6 @@ module internal Answer =
           Posteriors = []
           Uncertainty = None
           Seed = None
+          IsPartial = false
           Notes = []
           Warnings = [] }

@@ -110,7 +110,11 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         { Measure = measure
           Estimate = own
           Method = (if found.Effective.IsSome then Method.Sampling else Method.Exact)
-          Samples = found.Effective |> Option.map (fun _ -> Inference.samples means)
+          Samples =
+            if found.Effective.IsSome && not (Control.isCut control) then
+                Some(Inference.samples means)
+            else
+                None
           Sensitivities = [] }
 
     let evidence =

@@ -48,6 +48,13 @@ module internal Compilation =
         | CompiledTree tree -> CompiledTree(TreeAnalysis.refresh control request tree)
         | CompiledBayes network -> CompiledBayes { network with Request = request }
 
+    /// Whether the last bits of an answer may depend on the requests that it was refreshed for before: a tree keeps its lumping while
+    /// that fits, and the speed of its gates until the time changes.
+    let remembers (timeChanges: bool) (compiled: Compilation) : bool =
+        match compiled with
+        | CompiledTree tree -> tree.Engine.IsModular || (tree.Engine.IsEncoded && timeChanges)
+        | _ -> false
+
     let answer (control: Control) (compiled: Compilation) : Answer =
         let found =
             match compiled with

@@ -72,7 +72,7 @@ let private longRun
     let sampled = Windows.run control (Seed.child 0L request.Seed, request.Effort) window scoring
     let undefined = List.except (List.map fst sampled.Found) measures
 
-    if not (undefined.IsEmpty || request.Measures.IsEmpty) then
+    if not (undefined.IsEmpty || request.Measures.IsEmpty || Control.isShard control) then
         Refuse.because (
             Fault.LimitReached(
                 $"{undefined.Head} cannot be estimated, as no failure was seen in the long run",

@@ -52,9 +52,9 @@ let subject
     (nominal: Answer)
     : Subject * string list =
     let names, inner =
-        uncertainty.Names[.. Dependence.count uncertainty - 1], { control with Threads = Some 1; Progress = ignore }
+        uncertainty.Names[.. Dependence.count uncertainty - 1], { Control.inner control with Threads = Some 1 }
 
-    let isSampled, quiet = nominal.Results |> List.exists _.Estimate.IsSampled, { control with Progress = ignore }
+    let isSampled, quiet = nominal.Results |> List.exists _.Estimate.IsSampled, Control.inner control
     let methods = nominal.Results |> List.map _.Method |> List.distinct
 
     let request =
@@ -150,6 +150,7 @@ let subject
                 Seed = Seed.child (int64 (batch.First + draw)) (Seed.child -3L asked.Seed) }
 
         match Refuse.catch (fun () -> Compilation.refresh inner own start |> Compilation.answer inner) with
+        | Error { Fault = Fault.Cancelled } -> raise (OperationCanceledException())
         | Error error -> Some error.Message
         | Ok answer ->
             for result in answer.Results do

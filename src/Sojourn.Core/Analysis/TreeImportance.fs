@@ -14,11 +14,7 @@ let find (control: Control) (request: Request) (tree: FaultTree) : Importance li
         Refuse.because (Fault.Malformed("without repair, importance is taken at a time", "Give one with --time"))
 
     let building =
-        Building.create
-            { control with Progress = ignore }
-            request.MaxStates
-            (Audit scope.Tape)
-            (fst (Laws.bind scope tree))
+        Building.create (Control.inner control) request.MaxStates (Audit scope.Tape) (fst (Laws.bind scope tree))
 
     let plan = Top.plan building (TreeCompilation.mostNodes request) stops tree
 

@@ -83,10 +83,22 @@ let private weigh
 
         { Scale = scale; Sums = sums; Squares = squares }
 
-    let all =
-        Blocks.empty
-        |> Blocks.extend means.Control "Sampling" join (fun () -> block) (0L, samples means / BlockSize)
-        |> Blocks.total join
+    let pack (own: Weights) =
+        Array.map Sharing.words (Array.concat [ [| [| own.Scale |] |]; own.Sums; own.Squares ])
+
+    let unpack (words: int64[][]) =
+        let rows = Array.map Sharing.numbers words
+
+        { Scale = rows[0][0]
+          Sums = rows[1 .. scopes.Length]
+          Squares = rows[scopes.Length + 1 ..] }
+
+    let all, blocks =
+        Sharing.sum
+            means.Control
+            { Title = "Sampling"; Fewest = 16L; Combine = join; NewBlockWorker = fun () -> block }
+            (string means.Seed.Value, pack, unpack)
+            (samples means / BlockSize)
 
     let total, squared = all.Sums[0][0], all.Squares[0][0]
 
@@ -97,7 +109,7 @@ let private weigh
     let error (p: float) (own: float) =
         max (1.0 / effective) (sqrt (own * (1.0 - p) ** 2.0 + max 0.0 (squared - own) * p * p) / total)
 
-    { LogEvidence = all.Scale + log (total / float (samples means))
+    { LogEvidence = all.Scale + log (total / float (BlockSize * blocks))
       Marginals = marginals
       Cost = 0.0
       Noise = Some(Array.map2 (Array.map2 error) marginals all.Squares[1..], effective) }

@@ -97,6 +97,11 @@ module internal Scene =
         else
             text.Split ',' |> Array.map (slot scene) |> Array.distinct
 
+    /// A value at a cut belongs to the bin above it.
+    let binOf (cuts: float[]) (value: float) : int =
+        let found = System.Array.BinarySearch(cuts, value)
+        if found >= 0 then found + 1 else ~~~found
+
     /// A state by its name, its number, or a number in its bin.
     let private tryState (quantity: Quantity) (text: string) : int option =
         Array.tryFindIndex ((=) text) quantity.States
@@ -104,7 +109,7 @@ module internal Scene =
             Numeral.tryParse text
             |> Option.bind (fun number ->
                 if quantity.Cuts.Length > 0 then
-                    Some(quantity.Cuts |> Array.sumBy (fun cut -> if number >= cut then 1 else 0))
+                    Some(binOf quantity.Cuts number)
                 else
                     Array.tryFindIndex ((=) number) quantity.Values)
         )

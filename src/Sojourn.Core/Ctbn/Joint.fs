@@ -96,4 +96,5 @@ let model (most: int) (kept: int[]) (ctbn: Ctbn) : MarkovModel =
       Describe = fun name -> defaultArg (ctbn.Descriptions.TryFind name) ""
       Conditionals = []
       Source = None
+      Origin = None
       Warnings = ctbn.Warnings }

@@ -32,6 +32,17 @@ module internal Tally =
           Hits = first.Hits + second.Hits
           Transitions = first.Transitions + second.Transitions }
 
+    let private pack (tally: Tally) : int64[][] =
+        Array.append
+            [| [| tally.Transitions; BitConverter.DoubleToInt64Bits tally.Hits |]; Sharing.words tally.Seen |]
+            (Array.map Sharing.words tally.Sums)
+
+    let private unpack (words: int64[][]) : Tally =
+        { Sums = Array.map Sharing.numbers words[2..]
+          Seen = Sharing.numbers words[1]
+          Hits = BitConverter.Int64BitsToDouble(words[0][1])
+          Transitions = words[0][0] }
+
     /// `work generator count sums seen` draws that many samples, and gives the hits.
     let sampler
         (scoring: Scoring)
@@ -53,7 +64,9 @@ module internal Tally =
           Grain = int64 grain
           TallySize = measures * Moments.size scoring.Count
           NewWorker = newWorker
-          Join = join }
+          Join = join
+          Pack = pack
+          Unpack = unpack }
 
     /// By how much the samples must grow for the given measures. It takes some hits to judge that.
     let growth (scoring: Scoring) (measures: int list) (needsHits: bool) (share: float) (tally: Tally) : float =

@@ -348,4 +348,5 @@ module internal Flat =
           Describe = (fun _ -> "")
           Conditionals = []
           Source = None
+          Origin = None
           Warnings = tree.Warnings }

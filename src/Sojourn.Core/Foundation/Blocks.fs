@@ -15,12 +15,8 @@ type internal Blocks<'T> = { Joined: Map<int64 * int64, 'T> }
 module internal Blocks =
     let empty<'T> : Blocks<'T> = { Joined = Map.empty }
 
-    let rec private insert
-        (join: 'T -> 'T -> 'T)
-        (first: int64, size: int64)
-        (value: 'T)
-        (blocks: Blocks<'T>)
-        : Blocks<'T> =
+    /// Adds the result of `size` blocks from `first`.
+    let rec insert (join: 'T -> 'T -> 'T) (first: int64, size: int64) (value: 'T) (blocks: Blocks<'T>) : Blocks<'T> =
         let sibling = first ^^^ size
 
         match blocks.Joined.TryFind(sibling, size) with
@@ -29,8 +25,12 @@ module internal Blocks =
             let both = if sibling < first then join other value else join value other
             insert join (min first sibling, 2L * size) both { Joined = Map.remove (sibling, size) blocks.Joined }
 
-    /// Adds blocks `first` to `last - 1`. Each thread calls `newWorker` once, so a worker may own scratch arrays.
-    let extend
+    let count (blocks: Blocks<'T>) : int64 = blocks.Joined.Keys |> Seq.sumBy snd
+
+    /// Like `extend`, but begins no block once `isEnough` holds of the number finished. Those begun are finished, so the blocks have no
+    /// gap, and quick samples are not favoured.
+    let extendUntil
+        (isEnough: int64 -> bool)
         (control: Control)
         (stage: string)
         (join: 'T -> 'T -> 'T)
@@ -44,10 +44,13 @@ module internal Blocks =
         let result = ref blocks
         let failures = List<exn>()
 
+        let take () =
+            if isEnough finished.Value then last else Interlocked.Increment &next.contents - 1L
+
         let work (_: int) =
             try
                 let worker = newWorker ()
-                let mutable index = Interlocked.Increment &next.contents - 1L
+                let mutable index = take ()
 
                 while index < last do
                     let value = worker index
@@ -58,7 +61,7 @@ module internal Blocks =
 
                     let place = index, 1L
                     lock result (fun () -> result.Value <- insert join place value result.Value)
-                    index <- Interlocked.Increment &next.contents - 1L
+                    index <- take ()
             with failure ->
                 Interlocked.Exchange(&next.contents, last) |> ignore
                 lock result (fun () -> failures.Add failure)
@@ -67,6 +70,14 @@ module internal Blocks =
 
         if failures.Count > 0 then ExceptionDispatchInfo.Throw failures[0]
         result.Value
+
+    /// Adds blocks `first` to `last - 1`. Each thread calls `newWorker` once, so a worker may own scratch arrays.
+    let extend
+        (control: Control)
+        (stage: string)
+        (join: 'T -> 'T -> 'T)
+        : (unit -> int64 -> 'T) -> int64 * int64 -> Blocks<'T> -> Blocks<'T> =
+        extendUntil (fun _ -> false) control stage join
 
     /// Everything joined, in the order of the blocks.
     let total (join: 'T -> 'T -> 'T) (blocks: Blocks<'T>) : 'T = blocks.Joined.Values |> Seq.reduce join

@@ -6,24 +6,59 @@ open System.Threading
 /// that it needs more samples.
 type Progress = { Stage: string; Fraction: float }
 
-/// How a computation runs. Nothing here changes its result.
+/// How a computation runs. Nothing here changes a result that is whole. Start from `Control.defaults`.
 [<NoEquality; NoComparison>]
 type Control =
-    {
-        /// The most threads to use; `None` for one a core.
-        Threads: int option
-        Cancellation: CancellationToken
-        /// Called from any thread, but never from two at once.
-        Progress: Progress -> unit
-    }
+    internal
+        {
+            /// `None` for one a core.
+            Threads: int option
+            Cancellation: CancellationToken
+            Progress: Progress -> unit
+            AllowPartial: bool
+            /// Only `Analysis` sets these two, each for one call.
+            Ledger: Ledger option
+            Halt: Halt option
+        }
 
 [<RequireQualifiedAccess>]
 module Control =
     /// All cores, no cancellation, no progress.
-    let defaults: Control = { Threads = None; Cancellation = CancellationToken.None; Progress = ignore }
+    let defaults: Control =
+        { Threads = None
+          Cancellation = CancellationToken.None
+          Progress = ignore
+          AllowPartial = false
+          Ledger = None
+          Halt = None }
+
+    /// With the most threads to use.
+    let withThreads (threads: int) (control: Control) : Control =
+        if threads < 1 then invalidArg (nameof threads) "Give 1 or more."
+
+        { control with Threads = Some threads }
+
+    /// Once the token is set, the work ends with `Fault.Cancelled`.
+    let withCancellation (token: CancellationToken) (control: Control) : Control = { control with Cancellation = token }
+
+    /// `report` is called from any thread, but never from two at once.
+    let withProgress (report: Progress -> unit) (control: Control) : Control = { control with Progress = report }
+
+    /// An analysis that is cancelled while it samples, or a sweep, gives what it has so far, with `IsPartial` set.
+    let allowPartial (control: Control) : Control = { control with AllowPartial = true }
+
+    /// For a pilot or an inner solution: it reports nothing, and is neither shared nor cut short.
+    let internal inner (control: Control) : Control =
+        { control with Progress = ignore; Ledger = None }
+
+    let internal isShard (control: Control) : bool =
+        control.Ledger |> Option.exists _.Duty.IsShare
+
+    let internal isCut (control: Control) : bool = control.Halt |> Option.exists _.IsCut
 
     let internal check (control: Control) : unit =
-        control.Cancellation.ThrowIfCancellationRequested()
+        if control.Cancellation.IsCancellationRequested && not (control.Halt |> Option.exists _.IsDeferred) then
+            control.Cancellation.ThrowIfCancellationRequested()
 
     /// Reports progress, and stops if asked to.
     let internal report (stage: string) (fraction: float) (control: Control) : unit =

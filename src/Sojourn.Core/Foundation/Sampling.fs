@@ -26,6 +26,9 @@ type internal Sampler<'Tally> =
         /// A worker tallies the given number of samples, drawn from the given seed.
         NewWorker: unit -> Seed -> int64 -> 'Tally
         Join: 'Tally -> 'Tally -> 'Tally
+        /// A tally as words that keep every bit, and back. Saved parts hold these, so their order is a file format.
+        Pack: 'Tally -> int64[][]
+        Unpack: int64[][] -> 'Tally
     }
 
 /// Runs a sampler in numbered blocks, block i from child seed i, until the effort is spent.
@@ -44,6 +47,10 @@ module internal Sampling =
     [<Literal>]
     let private PrecisionWork = 4e11
 
+    /// In blocks.
+    [<Literal>]
+    let private FirstRound = 16L
+
     /// Sums of counts stay inside an int64.
     [<Literal>]
     let MostSamples = 4_000_000_000_000_000_000L
@@ -56,6 +63,14 @@ module internal Sampling =
         else
             let relative = estimate.Error / max (abs estimate.Value) estimate.Error
             (relative * (1.0 + 2.0 * share) / share) ** 2.0
+
+    let needsFixedEffort () : 'T =
+        Refuse.because (
+            Fault.Malformed(
+                "shards need a fixed amount of work, as none can see how precise the others are",
+                "Give --samples; four times as many halve the error"
+            )
+        )
 
     let private notReached (share: float) (samples: int64) (factor: float) : string =
         $"{Numeral.count samples} samples did not reach a precision of {Numeral.exact share}, "
@@ -74,22 +89,25 @@ module internal Sampling =
 
         let size = sampler.Grain * int64 (Math.Clamp(blockWork / sampler.Cost / float sampler.Grain, 1.0, 1e15))
 
-        let extend (samples: int64) (range: int64 * int64) =
+        let work (samples: int64) =
             let newWorker () =
                 let worker = sampler.NewWorker()
                 fun index -> worker (Seed.child index seed) (min size (samples - index * size))
 
-            Blocks.extend control "Sampling" sampler.Join newWorker range
+            { Title = "Sampling"
+              Fewest = FirstRound
+              Combine = sampler.Join
+              NewBlockWorker = newWorker }
 
-        let refine (share: float) (work: float) (insist: bool) =
-            let limit = max 16L (int64 (min (work / sampler.Cost) (float MostSamples)) / size)
+        let refine (share: float) (budget: float) (insist: bool) =
+            let limit = max FirstRound (int64 (min (budget / sampler.Cost) (float MostSamples)) / size)
 
             let rec round (blocks: Blocks<'Tally>) (from: int64) (until: int64) =
-                let blocks = extend (until * size) (from, until) blocks
+                let blocks = Sharing.extend control (work (until * size)) (from, until) blocks
                 let tally = Blocks.total sampler.Join blocks
                 let factor = growth share tally
 
-                if factor <= 1.0 then
+                if factor <= 1.0 || Blocks.count blocks < until then
                     tally, []
                 elif insist && (until = limit || float until * factor > 8.0 * float limit) then
                     Refuse.because (Fault.LimitReached(notReached share (until * size) factor, remedy))
@@ -99,10 +117,12 @@ module internal Sampling =
                 else
                     round blocks until (min limit (int64 (ceil (float until * Math.Clamp(1.1 * factor, 1.25, 8.0)))))
 
-            round Blocks.empty 0L 16L
+            round Blocks.empty 0L FirstRound
 
         match effort with
         | Effort.Samples count ->
-            extend count (0L, (count - 1L) / size + 1L) Blocks.empty |> Blocks.total sampler.Join, []
+            let storage = $"{seed.Value}:{count}:{size}", sampler.Pack, sampler.Unpack
+            fst (Sharing.sum control (work count) storage ((count - 1L) / size + 1L)), []
+        | _ when Control.isShard control -> needsFixedEffort ()
         | Effort.Precision share -> refine share PrecisionWork true
         | Effort.Automatic -> refine DefaultPrecision AutomaticWork false

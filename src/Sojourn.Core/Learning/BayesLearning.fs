@@ -88,7 +88,7 @@ type BayesRequest =
 [<NoEquality; NoComparison>]
 type LearnedBayes =
     {
-        Network: BayesNetwork
+        Model: BayesNetwork
         /// The logarithm of the BDeu score with a strength of 1, whatever the search used.
         Score: float
         /// The observations used.
@@ -247,7 +247,7 @@ module BayesLearning =
                   Parents = parents
                   Table = Tally.estimate (fun _ -> each) tally.Sizes[node] counts }
 
-            { Network = BayesNetwork.ofConditionals (fun _ -> None) (Array.mapi conditional graph)
+            { Model = BayesNetwork.ofConditionals (fun _ -> None) (Array.mapi conditional graph)
               Score = Array.mapi (Tally.familyScore (Tally.bdeu 1.0) tally) graph |> Array.sum
               Cases = rows.Length
               Notes =

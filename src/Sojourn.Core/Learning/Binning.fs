@@ -134,7 +134,3 @@ module internal Cuts =
         match binning with
         | Binning.EqualFrequency -> equalFrequency bins values weights
         | Binning.KMeans -> fst (Array.last (kMeans bins values weights))
-
-    let binOf (cuts: float[]) (value: float) : int =
-        let found = Array.BinarySearch(cuts, value)
-        if found >= 0 then found + 1 else ~~~found

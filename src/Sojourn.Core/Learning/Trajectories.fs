@@ -189,7 +189,8 @@ module internal Trajectories =
                 else
                     Cuts.find request.Binning request.Bins numbers (Array.map (Array.get weights) used)
 
-            (used, numbers) ||> Array.iter2 (fun own number -> states[own] <- byte (Cuts.binOf cuts number))
+            (used, numbers)
+            ||> Array.iter2 (fun own number -> states[own] <- byte (Bayes.Scene.binOf cuts number))
 
             let mean (bin: int) =
                 let own = Array.zip used numbers |> Array.filter (fun (text, _) -> int states[text] = bin)

@@ -176,6 +176,7 @@ module Chain =
               Describe = (fun _ -> "")
               Conditionals = []
               Source = Some definition
+              Origin = None
               Open = opener
               Warnings = [] }
 

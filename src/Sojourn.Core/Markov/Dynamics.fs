@@ -139,6 +139,8 @@ type MarkovModel =
             Open: Scope -> Audit -> (int -> int) -> Dynamics
             /// What an explicit chain was made from.
             Source: ChainDefinition option
+            /// What a net or a PRISM model was made from: its definition or its text. Those types belong to later folders.
+            Origin: obj option
             /// Probabilities that replace the default measures.
             Conditionals: Conditional list
             /// What a parameter belongs to, or nothing.

@@ -33,11 +33,11 @@ module Experiment =
         int count
 
     /// The runs after which every probability, given a condition that has this chance, has at most this standard error.
-    let replications (accuracy: float) (chance: float) : Result<int, SojournError> =
+    let replicationsFor (accuracy: float) (chance: float) : Result<int, SojournError> =
         Refuse.catch (fun () -> needed accuracy chance 0.25)
 
     /// Every combination of the inputs' values.
-    let factorial (inputs: (string * float list) list) : Map<string, float> list =
+    let private factorial (inputs: (string * float list) list) : Map<string, float> list =
         inputs
         |> List.fold
             (fun all (name, values) ->

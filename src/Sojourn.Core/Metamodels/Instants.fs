@@ -19,9 +19,9 @@ type Spacing =
 /// How to choose instants. Start from `Instants.defaults` and change fields with `with`, as fields will be added.
 type InstantRequest =
     {
-        /// `None` for the fewest whose error is half the sampling noise, up to `Most`.
+        /// `None` for the fewest whose error is half the sampling noise, up to `MaxCount`.
         Count: int option
-        Most: int
+        MaxCount: int
         Criterion: Criterion
         Spacing: Spacing
         /// The largest gap. `None` for a 25th of the period, or for no limit if the count is given.
@@ -41,7 +41,7 @@ type InstantChoice = { Times: float list; Error: float; Warnings: string list }
 module Instants =
     let defaults: InstantRequest =
         { Count = None
-          Most = 100
+          MaxCount = 100
           Criterion = Criterion.Rmse
           Spacing = Spacing.Optimal
           Gap = None
@@ -55,7 +55,7 @@ module Instants =
             |> List.filter (fun own -> not (own > 0.0)) do
             Refuse.because (Fault.BadValue("the gap or the penalty", Numeral.exact own, "a number above 0"))
 
-        let most = defaultArg request.Count request.Most
+        let most = defaultArg request.Count request.MaxCount
 
         if most < 2 || most > 2000 then
             Refuse.because (Fault.BadValue("the number of instants", string most, "one from 2 to 2,000"))
@@ -66,7 +66,7 @@ module Instants =
         let gap =
             defaultArg
                 request.Gap
-                (if request.Count.IsSome || request.Most < 50 then
+                (if request.Count.IsSome || request.MaxCount < 50 then
                      infinity
                  else
                      (Array.last times - times[0]) / 25.0)
@@ -124,9 +124,9 @@ module Instants =
                            (defaultArg request.Penalty (max 1e-9 (noise / 100.0)))
                            line) |]
             | Spacing.Even ->
-                [| for count in 2 .. defaultArg request.Count request.Most ->
+                [| for count in 2 .. defaultArg request.Count request.MaxCount ->
                        Segments.error line (even count), lazy (even count) |]
-            | Spacing.Optimal -> Segments.optimal control (defaultArg request.Count request.Most) line
+            | Spacing.Optimal -> Segments.optimal control (defaultArg request.Count request.MaxCount) line
 
         // The fewest instants that the gap allows have no freedom left, so five more are the least.
         let spare =
@@ -193,5 +193,5 @@ module Instants =
         Refuse.catch (fun () ->
             let line = arrays curves ||> polyline request
 
-            [ for error, knots in Segments.optimal control (defaultArg request.Count request.Most) line do
+            [ for error, knots in Segments.optimal control (defaultArg request.Count request.MaxCount) line do
                   if error < infinity then describe line knots.Value ])

@@ -32,7 +32,7 @@ type MetamodelRequest =
 [<NoEquality; NoComparison>]
 type LearnedMetamodel =
     {
-        Metamodel: Metamodel
+        Model: Metamodel
         /// The logarithm of the BDeu score with a strength of 1.
         Score: float
         /// Against the runs that it was learned from.
@@ -122,7 +122,7 @@ module MetamodelLearning =
     /// Half as many instants again, placed for the curves of every scenario, each in units of its own limit.
     let private refine (control: Control) (runs: RunSet) (findings: Finding list) (scale: Scale) : Scale =
         let count = scale.Choice.Times.Length
-        let more = min (count * 3 / 2 + 1) (min scale.Grid.Length (2 * scale.Request.Most))
+        let more = min (count * 3 / 2 + 1) (min scale.Grid.Length (2 * scale.Request.MaxCount))
 
         if scale.Request.Count.IsSome || more <= count then
             scale
@@ -163,7 +163,11 @@ module MetamodelLearning =
         )
 
     /// The third to fifth phases. The request's variables, inputs and ending must be those that gave the runs.
-    let ofRuns (control: Control) (request: MetamodelRequest) (runs: RunSet) : Result<LearnedMetamodel, SojournError> =
+    let learnFromRuns
+        (control: Control)
+        (request: MetamodelRequest)
+        (runs: RunSet)
+        : Result<LearnedMetamodel, SojournError> =
         Refuse.catch (fun () ->
             let arcsOf (pairs: (string * string) list) =
                 [ for a, b in pairs -> endOf runs a, endOf runs b ]
@@ -251,7 +255,7 @@ module MetamodelLearning =
                       if not runs.All[b].Role.IsInput then
                           $"{runs.All[a].Name}->{runs.All[b].Name}" ]
 
-            { Metamodel = { metamodel with Warnings = validation.Warnings }
+            { Model = { metamodel with Warnings = validation.Warnings }
               Score = score
               Validation = validation
               Notes =
@@ -270,4 +274,4 @@ module MetamodelLearning =
     /// From a log of variables to a validated metamodel.
     let learn (control: Control) (request: MetamodelRequest) (log: EventLog) : Result<LearnedMetamodel, SojournError> =
         RunSet.create control request.Variables request.Inputs request.Ended log
-        |> Result.bind (ofRuns control request)
+        |> Result.bind (learnFromRuns control request)

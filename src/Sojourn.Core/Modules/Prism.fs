@@ -327,5 +327,6 @@ let parse (file: string) (text: string) : MarkovModel =
       Describe = (fun _ -> "")
       Conditionals = []
       Source = None
+      Origin = Some text
       Open = dynamics items (instances items)
       Warnings = [] }

@@ -36,6 +36,15 @@ module internal Counts =
           DownAndFailed = Array.map2 (+) first.DownAndFailed second.DownAndFailed
           DownAndWorking = Array.map2 (+) first.DownAndWorking second.DownAndWorking }
 
+    let pack (counts: Counts) : int64[][] =
+        [| [| counts.Samples; counts.Failures |]; counts.DownAndFailed; counts.DownAndWorking |]
+
+    let unpack (words: int64[][]) : Counts =
+        { Samples = words[0][0]
+          Failures = words[0][1]
+          DownAndFailed = words[1]
+          DownAndWorking = words[2] }
+
     /// The mean of a variable that is 1/q in `down` samples, -1/r in `up` samples and 0 in the rest.
     let private contrast (samples: float) (chance: Chance) (down: float) (up: float) : Estimate =
         let perDown, perUp = 1.0 / (chance.Down * samples), 1.0 / (chance.Up * samples)

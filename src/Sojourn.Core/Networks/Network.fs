@@ -68,9 +68,9 @@ type Network =
 [<RequireQualifiedAccess>]
 module Link =
     /// A link between two node ids that works with the given probability.
-    let create (first: string) (second: string) (reliability: float) : Link =
-        { From = first
-          To = second
+    let create (from: string) (target: string) (reliability: float) : Link =
+        { From = from
+          To = target
           Behaviour = Behaviour.Reliability reliability
           Name = None
           HalvingCost = None }

@@ -133,7 +133,13 @@ let sampler (withGradient: bool) (plan: Plan) : Sampler<Sums> =
         fun a b ->
             { Samples = a.Samples + b.Samples
               First = Array.map2 (+) a.First b.First
-              Second = Array.map2 (+) a.Second b.Second } }
+              Second = Array.map2 (+) a.Second b.Second }
+      Pack = fun own -> [| [| own.Samples |]; Sharing.words own.First; Sharing.words own.Second |]
+      Unpack =
+        fun words ->
+            { Samples = words[0][0]
+              First = Sharing.numbers words[1]
+              Second = Sharing.numbers words[2] } }
 
 /// A mean of weights. `expected` is its size to first order, and `missed` what may lie where no sample fell.
 let private mean (sums: Sums) (quantity: int) (scale: float, expected: float) (missed: float) : Estimate =

@@ -26,11 +26,7 @@ let choose (control: Control) (seed: Seed) (chances: Chance[]) (structure: Struc
     else
         let pilot, _ =
             Standard.sampler false chances structure
-            |> Sampling.run
-                { control with Progress = ignore }
-                (Seed.child -1L seed)
-                (Effort.Samples 4096L, "")
-                (fun _ _ -> 0.0)
+            |> Sampling.run (Control.inner control) (Seed.child -1L seed) (Effort.Samples 4096L, "") (fun _ _ -> 0.0)
 
         if pilot.Failures >= 40L then Method.Standard else Method.Rare
 

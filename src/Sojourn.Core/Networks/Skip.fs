@@ -63,4 +63,6 @@ let sampler
       Grain = 1L
       TallySize = chances.Length
       NewWorker = fun () -> run (law, breadth, tallied) (DownSet chances.Length, Connectivity structure)
-      Join = Counts.join }
+      Join = Counts.join
+      Pack = Counts.pack
+      Unpack = Counts.unpack }

@@ -125,4 +125,6 @@ let sampler (withGradient: bool) (chances: Chance[]) (structure: Structure) : Sa
         fun () ->
             let worker = Worker(structure, chances, withGradient)
             fun seed samples -> worker.Run(seed, samples)
-      Join = Counts.join }
+      Join = Counts.join
+      Pack = Counts.pack
+      Unpack = Counts.unpack }

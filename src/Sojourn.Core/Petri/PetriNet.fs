@@ -334,6 +334,7 @@ module PetriNet =
               Describe = (fun _ -> "")
               Conditionals = []
               Source = None
+              Origin = Some definition
               Open = dynamics locate definition
               Warnings = [] }
 

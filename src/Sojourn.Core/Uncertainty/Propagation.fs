@@ -9,65 +9,6 @@ open Sojourn.Core.Uncertainties
 module Propagation =
     let defaults: PropagationRequest = { Draws = None; Points = Points.Sobol; Sobol = false; Requirements = [] }
 
-    /// The columns of some draws, and why the first that failed did.
-    [<NoEquality; NoComparison>]
-    type internal Drawn = { Inputs: float[][]; Values: float[][]; Noise: float[][]; Failure: string option }
-
-    /// `point draw shares` writes a draw's uniforms, and may use `shares` beyond those. `offset` keeps the seeds of one call apart from another's.
-    let internal draw
-        (control: Control)
-        (stage: string)
-        (count: int, offset: int)
-        (point: int -> float[] -> unit)
-        (uncertainty: Uncertainty)
-        (subject: Subject)
-        : Drawn =
-        let columns (number: int) =
-            Array.init number (fun _ -> Array.zeroCreate<float> count)
-
-        let inputs, values, noise =
-            columns (Dependence.count uncertainty),
-            columns subject.Measures.Length,
-            columns (if subject.IsSampled then subject.Measures.Length else 0)
-
-        let transform, size = Dependence.transform uncertainty, subject.BatchSize
-
-        let newWorker () =
-            let work, shares = subject.NewWorker(), Array.zeroCreate<float>(2 * uncertainty.Names.Length)
-
-            let rows (width: int) =
-                Array.init size (fun _ -> Array.zeroCreate<float> width)
-
-            let points, found, errors = rows inputs.Length, rows values.Length, rows values.Length
-
-            fun (block: int64) ->
-                let first = int block * size
-                let length = min size (count - first)
-
-                for i in 0 .. length - 1 do
-                    point (first + i) shares
-                    transform shares points[i]
-                    Array.Fill(found[i], nan)
-
-                let failure =
-                    work { First = offset + first; Points = points[.. length - 1]; Values = found; Noise = errors }
-
-                for all, own in [ inputs, points; values, found; noise, errors ] do
-                    for column in 0 .. all.Length - 1 do
-                        for i in 0 .. length - 1 do
-                            all[column][first + i] <- own[i][column]
-
-                failure
-
-        let earlier (first: string option) (second: string option) = Option.orElse second first
-
-        let failure =
-            Blocks.empty
-            |> Blocks.extend control stage earlier newWorker (0L, int64 ((count - 1) / size + 1))
-            |> Blocks.total earlier
-
-        { Inputs = inputs; Values = values; Noise = noise; Failure = failure }
-
     /// A requirement's measure, and when a value misses it.
     let private requirement (measures: string[]) (text: string) : int * (string * (float -> bool)) =
         let found = Text.RegularExpressions.Regex.Match(text, @"^(.*\S)\s*(<=?|>=?)([^<>=]+)$")
@@ -99,7 +40,7 @@ module Propagation =
                 design number shares
                 variables |> Array.iter (fun own -> shares[own] <- shares[width + own])
 
-            (draw
+            (Drawn.draw
                 control
                 $"Sobol indices, round {round} of {groups.Length + 1}"
                 (count, round * count)
@@ -126,7 +67,7 @@ module Propagation =
                         |> Seq.map (Array.get uncertainty.Names)
                     )
 
-                [ if sets.Length > 1 then
+                [ if sets.Length > 1 && not (Control.isShard control) then
                       let alone, total = Statistics.indices sets (first.Values[measure], second[measure]) mixed
                       { Parameter = name; First = alone; Total = total } ])
 
@@ -168,7 +109,7 @@ module Propagation =
         (uncertainty: Uncertainty)
         (subject: Subject)
         : Propagated =
-        let count, parameters =
+        let planned, parameters =
             defaultArg request.Draws (if subject.IsSampled then 256 else 4096),
             uncertainty.Names[.. Dependence.count uncertainty - 1]
 
@@ -178,27 +119,34 @@ module Propagation =
                 (400_000_000 / (parameters.Length + 3 * subject.Measures.Length) / (if request.Sobol then 4 else 1))
 
         if
-            count < 2 * Design.Sets
-            || count > most
-            || (request.Sobol && float count * float (parameters.Length + 2) > 2e9)
+            planned < 2 * Design.Sets
+            || planned > most
+            || (request.Sobol && float planned * float (parameters.Length + 2) > 2e9)
         then
             Refuse.because (
-                Fault.BadValue("the number of draws", string count, $"one from {2 * Design.Sets} to {most}")
+                Fault.BadValue("the number of draws", string planned, $"one from {2 * Design.Sets} to {most}")
             )
 
         let requirements = List.map (requirement subject.Measures) request.Requirements
-        let expansions = Taylor.expand control uncertainty subject
+        let isShard = Control.isShard control
+        let expansions = if isShard then [||] else Taylor.expand control uncertainty subject
 
         let design =
-            Design.create request.Points seed ((if request.Sobol then 2 else 1) * uncertainty.Names.Length, count)
+            Design.create request.Points seed ((if request.Sobol then 2 else 1) * uncertainty.Names.Length, planned)
 
-        let drawn = draw control "Drawing" (count, 0) design uncertainty subject
+        let drawn = Drawn.draw control "Drawing" (planned, 0) design uncertainty subject
+        let count, none = drawn.Inputs[0].Length, Array.create subject.Measures.Length []
 
+        // The indices need every round, so a partial answer has none.
         let indices =
-            if request.Sobol then
-                sobol control (count, design) drawn uncertainty subject
-            else
-                Array.create subject.Measures.Length []
+            try
+                if request.Sobol then
+                    sobol { control with Halt = None } (count, design) drawn uncertainty subject
+                else
+                    none
+            with :? OperationCanceledException when control.Halt.IsSome ->
+                control.Halt.Value.IsCut <- true
+                none
 
         let everyDraw = Statistics.sets (fun _ -> true) count
         let inputRanks = lazy (Array.map (Statistics.ranks everyDraw) drawn.Inputs)
@@ -243,7 +191,7 @@ module Propagation =
                 |> List.ofArray
                 |> List.sortByDescending (snd >> _.Value >> abs) }
 
-        let spreads = Array.mapi spread drawn.Values |> List.ofArray
+        let spreads = if isShard then [] else Array.mapi spread drawn.Values |> List.ofArray
 
         let warnings =
             [ yield! uncertainty.Warnings

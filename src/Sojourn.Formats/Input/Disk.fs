@@ -18,15 +18,24 @@ let private guarded (path: string) (verb: string) (work: unit -> 'T) : 'T =
     | :? FileNotFoundException -> refuse "there is no such file" "Check the path"
     | :? DirectoryNotFoundException -> refuse "its folder does not exist" "Check the path"
     | :? UnauthorizedAccessException -> refuse $"permission to {verb} it was denied" "Check who may use it"
+    // .NET's word for a file that has reached the largest size allowed.
+    | :? ArgumentOutOfRangeException ->
+        refuse $"could not {verb} it: it would be too large" "Check the disk and the limit on the size of files"
     | :? ArgumentException -> refuse "this is not a path" "Name a file"
     | :? IOException as failure ->
         refuse
             $"could not {verb} it: {failure.Message.TrimEnd '.'}"
             "Check the disk, and that no other program holds the file"
 
+/// A path such as plant.xlsx#Links names a workbook and one of its sheets.
+let private withSheet (path: string) : string * string option =
+    match path.LastIndexOf(".xlsx#", StringComparison.OrdinalIgnoreCase) with
+    | at when at >= 0 && not (File.Exists path) -> path[.. at + 4], Some path[at + 6 ..]
+    | _ -> path, None
+
 /// In lower case, and before any ".gz".
 let extension (file: string) : string =
-    let name = file.ToLowerInvariant()
+    let name = (fst (withSheet file)).ToLowerInvariant()
     Path.GetExtension(if name.EndsWith(".gz", StringComparison.Ordinal) then name[.. name.Length - 4] else name)
 
 let stream (path: string) (work: Stream -> 'T) : 'T =
@@ -40,36 +49,68 @@ let stream (path: string) (work: Stream -> 'T) : 'T =
         guarded path "read" (fun () -> raise failure)
 
 let read (path: string) : Source =
-    stream path (Source.readAll path) |> Source.ofBytes path
+    let file, sheet = withSheet path
+    stream file (Packing.readAll file) |> Source.ofBytes (path, sheet)
 
-/// Writes UTF-8 through a temporary name, so that a failure leaves any older file whole.
+/// The full path of what a link leads to.
+let private resolved (path: string) : string =
+    let info = FileInfo path
+    if isNull info.LinkTarget then info.FullName else info.ResolveLinkTarget(true).FullName
+
+/// Writes UTF-8, gzipped if the path ends in ".gz", through a temporary name, so that a failure leaves any older file whole.
 let write (path: string) (text: string) : unit =
     guarded path "write" (fun () ->
-        let info = FileInfo path
-        let target = if isNull info.LinkTarget then info.FullName else info.ResolveLinkTarget(true).FullName
-
-        if info.FullName.StartsWith("/dev/", StringComparison.Ordinal) then
+        if List.contains (FileInfo path).DirectoryName [ "/dev"; "/dev/fd"; "/dev/pts" ] then
             // A device must be written to, not replaced.
             File.AppendAllText(path, text)
         else
+            let target = resolved path
             let temporary = $"{target}.{Path.GetRandomFileName()}.tmp"
 
             try
                 using (new FileStream(temporary, FileMode.CreateNew)) (fun stream ->
-                    stream.Write(ReadOnlySpan(Encoding.UTF8.GetBytes text))
+                    let bytes = Encoding.UTF8.GetBytes text
+
+                    stream.Write(
+                        ReadOnlySpan(
+                            if path.EndsWith(".gz", StringComparison.OrdinalIgnoreCase) then
+                                Packing.gzip bytes
+                            else
+                                bytes
+                        )
+                    )
+
                     stream.Flush true)
+
+                if not (OperatingSystem.IsWindows()) && File.Exists target then
+                    File.SetUnixFileMode(temporary, File.GetUnixFileMode target)
 
                 File.Move(temporary, target, true)
             finally
                 if File.Exists temporary then File.Delete temporary)
 
-/// Refuses an output path that names one of the inputs.
-let refuseToReplace (inputs: string list) (output: string) : unit =
-    let full (path: string) =
-        guarded path "find" (fun () -> Path.GetFullPath path)
+/// Before the work that it is for, refuses an output path that names one of the inputs or lies in no folder.
+let checkOutput (inputs: string list) (output: string) : unit =
+    guarded output "write" (fun () ->
+        if not (FileInfo output).Directory.Exists then
+            raise (DirectoryNotFoundException()))
 
-    if inputs |> List.exists (fun input -> full input = full output) then
+    let full (path: string) =
+        guarded path "find" (fun () -> resolved (fst (withSheet path)))
+
+    // Windows and macOS do not tell cases apart, unless they are set up to.
+    let comparison =
+        if OperatingSystem.IsWindows() || OperatingSystem.IsMacOS() then
+            StringComparison.OrdinalIgnoreCase
+        else
+            StringComparison.Ordinal
+
+    if inputs |> List.exists (fun input -> (full input).Equals(full output, comparison)) then
         Refuse.inFile output (Fault.FileAccess("this is an input, and writing would replace it", "Name another file"))
+
+let createFolder (path: string) : unit =
+    if not (Directory.Exists path) then
+        guarded path "create" (fun () -> Directory.CreateDirectory path |> ignore)
 
 /// With the byte-order mark that tells spreadsheets that the names are UTF-8.
 let writeTable (path: string) (text: string) : unit = write path ("\uFEFF" + text)

@@ -2,7 +2,6 @@ namespace Sojourn.Formats
 
 open System
 open System.Collections.Generic
-open System.IO
 open System.Text.RegularExpressions
 open System.Xml
 open nietras.SeparatedValues
@@ -21,7 +20,7 @@ type internal Records(file: string, header: string[], warnings: string list) =
     /// Trimmed; empty where the row is shorter.
     abstract Cell: int -> ReadOnlySpan<char>
 
-/// Tables of any size as delimited text, JSON records or XES. Delimited text is streamed.
+/// Tables of any size as delimited text, workbooks, JSON records or XES. Delimited text is streamed.
 [<RequireQualifiedAccess>]
 module internal Records =
     let private ofRows
@@ -89,37 +88,24 @@ module internal Records =
 
     /// A trace's attributes are "case:" and their keys. An event that is not a completion has its transition after its name.
     let private xes (source: Source) : Records =
-        use reader =
-            XmlReader.Create(
-                new StringReader(source.Text),
-                XmlReaderSettings(DtdProcessing = DtdProcessing.Prohibit, XmlResolver = null)
-            )
-
         let rows, traces = List<int * List<string * string> * List<string * string>>(), ref 0
-        let mutable trace = List<string * string>()
-        let mutable path = []
+        let trace, path = ref (List<string * string>()), ref []
 
-        try
-            while reader.Read() do
-                if reader.NodeType = XmlNodeType.Element then
-                    path <- reader.LocalName :: List.skip (path.Length - reader.Depth) path
+        source
+        |> Xml.scan (fun reader ->
+            path.Value <- reader.LocalName :: List.skip (path.Value.Length - reader.Depth) path.Value
 
-                    let attribute () =
-                        string (reader.GetAttribute "key"), string (reader.GetAttribute "value")
+            let attribute () =
+                string (reader.GetAttribute "key"), string (reader.GetAttribute "value")
 
-                    match path with
-                    | [ "trace"; _ ] ->
-                        traces.Value <- traces.Value + 1
-                        trace <- List [ ("case", string traces.Value) ]
-                    | [ "event"; "trace"; _ ] -> rows.Add(((box reader :?> IXmlLineInfo).LineNumber, trace, List()))
-                    | [ _; "trace"; _ ] -> trace.Add(let key, value = attribute () in "case:" + key, value)
-                    | [ _; "event"; "trace"; _ ] -> (let _, _, own = rows[rows.Count - 1] in own.Add(attribute ()))
-                    | _ -> ()
-        with :? XmlException as failure ->
-            Refuse.atLine
-                source.File
-                (max 1 failure.LineNumber)
-                (Fault.Malformed($"""the XML is faulty: {failure.Message.Split(" Line ").[0].TrimEnd '.'}""", "Mend it"))
+            match path.Value with
+            | [ "trace"; _ ] ->
+                traces.Value <- traces.Value + 1
+                trace.Value <- List [ ("case", string traces.Value) ]
+            | [ "event"; "trace"; _ ] -> rows.Add(((box reader :?> IXmlLineInfo).LineNumber, trace.Value, List()))
+            | [ _; "trace"; _ ] -> trace.Value.Add(let key, value = attribute () in "case:" + key, value)
+            | [ _; "event"; "trace"; _ ] -> (let _, _, own = rows[rows.Count - 1] in own.Add(attribute ()))
+            | _ -> ())
 
         let named (own: List<string * string>) =
             match
@@ -153,17 +139,7 @@ module internal Records =
                 cells.Length > 0 && cells <> columns)
             |> ofRows file columns text.Head.Warnings
         else
-            let reader =
-                SepReaderOptions(
-                    Sep separator,
-                    HasHeader = false,
-                    Unescape = true,
-                    Trim = SepTrim.Outer,
-                    DisableColCountCheck = true
-                )
-                    .From
-                    text.Reader
-
+            let reader = (Table.options separator).From text.Reader
             let line, next = ref header.Line, ref (header.Line + 1)
 
             { new Records(file, columns, []) with
@@ -216,10 +192,12 @@ module internal Records =
                     isFound }
 
     /// Gives `work` the records of a file, whose extension names the format. `isHeader` knows a header by its keys (`Cell.key`).
-    let read (path: string) (isHeader: string[] -> bool) (work: Records -> 'T) : 'T =
+    let read (control: Control) (path: string) (isHeader: string[] -> bool) (work: Records -> 'T) : 'T =
         match Disk.extension path with
         | ".json"
         | ".jsonl"
         | ".ndjson" -> work (json (Disk.read path))
         | ".xes" -> work (xes (Disk.read path))
-        | _ -> Disk.stream path (TextStream.create path >> delimited isHeader >> work)
+        | ".xlsx"
+        | ".xlsm" -> Disk.read path |> TextStream.ofSource |> delimited isHeader |> work
+        | _ -> Disk.stream path (TextStream.create control path >> delimited isHeader >> work)

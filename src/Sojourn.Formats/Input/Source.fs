@@ -1,8 +1,6 @@
 namespace Sojourn.Formats
 
 open System
-open System.IO
-open System.IO.Compression
 open System.Text
 open System.Text.RegularExpressions
 open Sojourn.Core
@@ -13,56 +11,11 @@ type internal Source = { File: string; Text: string; Warnings: string list }
 /// The one place where bytes become text.
 [<RequireQualifiedAccess>]
 module internal Source =
-    /// The most bytes that an input may have, after unpacking.
-    [<Literal>]
-    let Largest = 512 * 1024 * 1024
-
     let private startsWith (mark: byte[]) (bytes: byte[]) : bool =
         ReadOnlySpan(bytes).StartsWith(ReadOnlySpan mark)
 
-    let readAll (file: string) (stream: Stream) : byte[] =
-        use copy = new MemoryStream()
-        let buffer = Array.zeroCreate<byte> 65536
-        let mutable read = stream.Read(buffer, 0, buffer.Length)
-
-        while read > 0 do
-            if copy.Length + int64 read > int64 Largest then
-                Refuse.inFile
-                    file
-                    (Fault.Unsupported("it holds more than 512 MB", "Check that this is the file you meant"))
-
-            copy.Write(buffer, 0, read)
-            read <- stream.Read(buffer, 0, buffer.Length)
-
-        copy.ToArray()
-
-    let damaged (file: string) : 'T =
-        Refuse.inFile file (Fault.Malformed("its gzip data is damaged or cut short", "Pack or download it again"))
-
     let notUtf8 (file: string) : string =
         $"{file} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8."
-
-    let private unpack (file: string) (bytes: byte[]) : byte[] =
-        try
-            use stream = new GZipStream(new MemoryStream(bytes), CompressionMode.Decompress)
-            let content = readAll file stream
-            // GZipStream ends quietly on a truncated file. A whole one closes with the length of its last member.
-            let stated =
-                if bytes.Length < 18 then
-                    -1L
-                else
-                    int64 (
-                        Buffers.Binary.BinaryPrimitives.ReadUInt32LittleEndian(ReadOnlySpan(bytes, bytes.Length - 4, 4))
-                    )
-
-            let hasLaterMember = ReadOnlySpan(bytes).Slice(1).IndexOf(ReadOnlySpan [| 0x1Fuy; 0x8Buy; 8uy |]) >= 0
-
-            if stated = content.LongLength || (hasLaterMember && stated >= 0L && stated < content.LongLength) then
-                content
-            else
-                damaged file
-        with :? InvalidDataException ->
-            damaged file
 
     /// By its byte-order mark or, for UTF-16 without one, by where its zero bytes fall.
     let wideEncoding (bytes: byte[]) : Encoding option =
@@ -129,10 +82,15 @@ module internal Source =
           Text = text.Replace("\uFEFF", "").Replace("\r\n", "\n").Replace('\r', '\n').TrimEnd '\026'
           Warnings = [] }
 
-    let ofBytes (file: string) (stored: byte[]) : Source =
-        let bytes = if startsWith [| 0x1Fuy; 0x8Buy |] stored then unpack file stored else stored
+    /// `sheet` is for a workbook, whose rows become lines.
+    let ofBytes (file: string, sheet: string option) (stored: byte[]) : Source =
+        let bytes = if Packing.isGzip stored then Packing.gunzip (file, true) stored else stored
 
         match wideEncoding bytes with
+        | _ when Workbook.isOlder bytes -> Workbook.unreadable file
+        | _ when Workbook.isZip bytes ->
+            let text, warnings = Workbook.read file sheet bytes
+            { ofText file text with Warnings = warnings }
         | Some encoding -> ofText file (encoding.GetString bytes)
         | None when Unicode.Utf8.IsValid(ReadOnlySpan bytes) -> ofText file (Encoding.UTF8.GetString bytes)
         | None ->

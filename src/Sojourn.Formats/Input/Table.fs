@@ -85,16 +85,16 @@ module internal Table =
         )
         |> Refuse.atLine file line
 
-    let private separated (file: string) (separator: char) (lines: string[]) : Row[] =
-        let options =
-            SepReaderOptions(
-                Sep separator,
-                HasHeader = false,
-                Unescape = true,
-                Trim = SepTrim.Outer,
-                DisableColCountCheck = true
-            )
+    let options (separator: char) : SepReaderOptions =
+        SepReaderOptions(
+            Sep separator,
+            HasHeader = false,
+            Unescape = true,
+            Trim = SepTrim.Outer,
+            DisableColCountCheck = true
+        )
 
+    let private separated (file: string) (separator: char) (lines: string[]) : Row[] =
         let text = String.Join('\n', lines)
         let rows = ResizeArray<Row>()
         let quotedCell = lazy Regex($"(^|[{separator}]) *\"[^\"]*(\"\"[^\"]*)*$")
@@ -103,7 +103,7 @@ module internal Table =
         let mutable previous = 1
 
         try
-            use reader = options.FromText text
+            use reader = (options separator).FromText text
 
             while reader.MoveNext() do
                 let current = reader.Current

@@ -40,9 +40,9 @@ type private LegacyFallback() =
                 legacy.GetChars bytes |> Array.iter pending.Enqueue
                 true }
 
-/// Gives some bytes that were read ahead, then the rest of a stream; and calls `atEnd` with the count of all.
+/// Gives some bytes that were read ahead, then the rest of a stream; and after each read calls `watch` with the count so far and whether that is all.
 [<Sealed>]
-type private Replay(ahead: byte[], rest: Stream, damaged: unit -> int, atEnd: int64 -> unit) =
+type private Replay(ahead: byte[], rest: Stream, damaged: unit -> int, watch: int64 -> bool -> unit) =
     inherit Stream()
     let mutable position = 0L
 
@@ -59,7 +59,7 @@ type private Replay(ahead: byte[], rest: Stream, damaged: unit -> int, atEnd: in
                     damaged ()
 
         position <- position + int64 read
-        if read = 0 && count > 0 then atEnd position
+        watch position (read = 0 && count > 0)
         read
 
     override _.CanRead = true
@@ -84,12 +84,26 @@ module internal TextStream =
         try
             bytes[.. stream.ReadAtLeast(Span bytes, count, false) - 1]
         with :? InvalidDataException ->
-            Source.damaged file
+            Packing.damaged file
+
+    /// The first lines, which must not end within a quoted cell.
+    let private head (file: string) (lines: string[]) : Source =
+        let first = Array.truncate 300 lines
+        let quotes = first |> Array.scan (fun count line -> count + line.AsSpan().Count '"') 0
+
+        { File = file
+          Text = String.Join('\n', first[.. Array.findIndexBack (fun count -> count % 2 = 0) quotes - 1])
+          Warnings = [] }
+
+    let ofSource (source: Source) : TextStream =
+        { Head = { head source.File (source.Text.Split('\n', 302)) with Warnings = source.Warnings }
+          Reader = new StringReader(source.Text)
+          Warnings = fun () -> source.Warnings }
 
     /// It is unpacked and decoded as `Source.ofBytes` would.
-    let create (file: string) (stored: Stream) : TextStream =
+    let create (control: Control) (file: string) (stored: Stream) : TextStream =
         let mark = ahead file 2 stored
-        let whole, isPacked = new Replay(mark, stored, (fun () -> 0), ignore), mark = [| 0x1Fuy; 0x8Buy |]
+        let whole, isPacked = new Replay(mark, stored, (fun () -> 0), (fun _ _ -> ())), Packing.isGzip mark
         let content = if isPacked then new GZipStream(whole, CompressionMode.Decompress) :> Stream else whole
 
         // GZipStream ends quietly on a truncated file. A whole one closes with the length of its last member.
@@ -99,9 +113,26 @@ module internal TextStream =
                 let stated = int64 (BitConverter.ToUInt32(Array.append (ahead file 4 stored) (Array.zeroCreate 4), 0))
 
                 if stated <> length % 4294967296L && (stated >= length || stated = 0L) then
-                    Source.damaged file
+                    Packing.damaged file
+
+        let watch (length: int64) (isAll: bool) =
+            Control.report
+                "Reading"
+                (if stored.CanSeek then float whole.Position / float (max 1L stored.Length) else 0.0)
+                control
+
+            if isPacked then Packing.requireModest file whole.Position length
+            if isAll then atEnd length
 
         let first, fallback = ahead file 262_144 content, LegacyFallback()
+
+        if Workbook.isZip first || Workbook.isOlder first then
+            Refuse.inFile
+                file
+                (Fault.Malformed(
+                    "it is a workbook or an archive, not text",
+                    "Give a workbook a name that ends in .xlsx, or save it as CSV"
+                ))
 
         let encoding =
             defaultArg
@@ -110,18 +141,23 @@ module internal TextStream =
 
         let lines = (Source.ofText file (encoding.GetString first)).Text.Split '\n'
 
-        let complete =
-            Array.truncate
-                300
-                (if first.Length = 262_144 && lines.Length > 1 then lines[.. lines.Length - 2] else lines)
-        // The head must not end within a quoted cell.
-        let quotes = complete |> Array.scan (fun count line -> count + line.AsSpan().Count '"') 0
         fallback.IsUsed <- false
 
-        { Head =
-            { File = file
-              Text = String.Join('\n', complete[.. Array.findIndexBack (fun count -> count % 2 = 0) quotes - 1])
-              Warnings = [] }
+        if first.Length = 262_144 && lines.Length = 1 then
+            Refuse.atLine
+                file
+                1
+                (Fault.Unsupported(
+                    "the line is longer than 256 kB",
+                    "Check that this is a table, with a line for each row"
+                ))
+
+        { Head = head file (if first.Length = 262_144 then lines[.. lines.Length - 2] else lines)
           Reader =
-            new StreamReader(new Replay(first, content, (fun () -> Source.damaged file), atEnd), encoding, false, 65536)
+            new StreamReader(
+                new Replay(first, content, (fun () -> Packing.damaged file), watch),
+                encoding,
+                false,
+                65536
+            )
           Warnings = fun () -> [ if fallback.IsUsed then Source.notUtf8 file ] }

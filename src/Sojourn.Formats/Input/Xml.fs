@@ -9,30 +9,35 @@ open Sojourn.Core
 [<Literal>]
 let private Deepest = 200
 
-let load (source: Source) : XElement =
-    // Without its DTD a file can neither define entities nor name other files.
-    let reader () =
-        XmlReader.Create(
-            new StringReader(source.Text.TrimStart()),
-            XmlReaderSettings(DtdProcessing = DtdProcessing.Ignore, XmlResolver = null)
-        )
+/// Without its DTD a file can neither define entities nor name other files.
+let private reader (source: Source) : XmlReader =
+    XmlReader.Create(
+        new StringReader(source.Text.TrimStart()),
+        XmlReaderSettings(DtdProcessing = DtdProcessing.Ignore, XmlResolver = null)
+    )
 
+/// Gives `visit` each element in turn, without building the document.
+let scan (visit: XmlReader -> unit) (source: Source) : unit =
     try
-        use scan = reader ()
+        use own = reader source
 
-        while scan.Read() do
-            if scan.Depth > Deepest then
+        while own.Read() do
+            if own.Depth > Deepest then
                 Refuse.inFile
                     source.File
                     (Fault.Unsupported($"its elements nest more than {Deepest} deep", "Flatten it"))
 
-        use again = reader ()
-        XElement.Load(again, LoadOptions.SetLineInfo)
+            if own.NodeType = XmlNodeType.Element then visit own
     with :? XmlException as failure ->
         Refuse.atLine
             source.File
             (max 1 failure.LineNumber)
             (Fault.Malformed($"the XML is faulty: {failure.Message.TrimEnd '.'}", "Mend it, or export the file again"))
+
+let load (source: Source) : XElement =
+    scan ignore source
+    use own = reader source
+    XElement.Load(own, LoadOptions.SetLineInfo)
 
 let lineOf (element: XElement) : int = (element :> IXmlLineInfo).LineNumber
 

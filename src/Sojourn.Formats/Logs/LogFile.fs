@@ -3,7 +3,7 @@ namespace Sojourn.Formats
 open System
 open Sojourn.Core
 
-/// How to read a log. Start from `LogFile.defaults` and change fields with `with`, as fields will be added.
+/// How to read a log. Start from `LogOptions.defaults` and change fields with `with`, as fields will be added.
 type LogOptions =
     {
         /// The headings of the columns "case", "time", "event", "state", "variable" and "value", where their names are not usual ones.
@@ -14,11 +14,13 @@ type LogOptions =
         Dates: DateOrder option
     }
 
-/// Reads logs as delimited text, JSON records or XES, by the extension. Any may be gzipped.
 [<RequireQualifiedAccess>]
-module LogFile =
+module LogOptions =
     let defaults: LogOptions = { Columns = []; Unit = None; Dates = None }
 
+/// Reads logs as delimited text, workbooks, JSON records or XES, by the extension. Any may be gzipped. Writes simulated logs.
+[<RequireQualifiedAccess>]
+module LogFile =
     /// Each role's usual headings, the likeliest first.
     let private usual: Map<string, string list> =
         Map
@@ -100,6 +102,7 @@ module LogFile =
     /// `others` names the columns to keep, given the function that finds a role and those that are taken.
     let private load
         (others: Records -> (string -> int option) -> int list -> (string * int) list)
+        (control: Control)
         (options: LogOptions)
         (path: string)
         : Result<EventLog, SojournError> =
@@ -112,67 +115,74 @@ module LogFile =
                 |> Option.map (fun name ->
                     units[Names.find "unit of time" None (Array.ofList (List.map fst units)) name])
 
-            Records.read path (Array.exists (fun key -> List.contains key (keysOf options "time"))) (fun records ->
-                let time =
-                    find options records "time" |> Option.defaultWith (fun () -> missing records "the time" "time")
+            Records.read
+                control
+                path
+                (Array.exists (fun key -> List.contains key (keysOf options "time")))
+                (fun records ->
+                    let time =
+                        find options records "time"
+                        |> Option.defaultWith (fun () -> missing records "the time" "time")
 
-                let case = find options records "case"
+                    let case = find options records "case"
 
-                if case.IsNone && not (List.contains ("case", "none") options.Columns) then
-                    missing records "the case (use 'none' if there is only one)" "case"
+                    if case.IsNone && not (List.contains ("case", "none") options.Columns) then
+                        missing records "the case (use 'none' if there is only one)" "case"
 
-                let names, places =
-                    others records (find options records) (time :: Option.toList case) |> Array.ofList |> Array.unzip
+                    let names, places =
+                        others records (find options records) (time :: Option.toList case)
+                        |> Array.ofList
+                        |> Array.unzip
 
-                Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
+                    Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
 
-                let writer, clock, heading =
-                    LogWriter names, Clock(path, records.Header[time], options.Dates), records.Header[time]
+                    let writer, clock, heading =
+                        LogWriter names, Clock(path, records.Header[time], options.Dates), records.Header[time]
 
-                while records.Next() do
-                    let own = if case.IsSome then records.Cell case.Value else "1".AsSpan()
+                    while records.Next() do
+                        let own = if case.IsSome then records.Cell case.Value else "1".AsSpan()
 
-                    if own.IsEmpty then
-                        Refuse.atLine
+                        if own.IsEmpty then
+                            Refuse.atLine
+                                path
+                                records.Line
+                                (Fault.BadValue($"the case ({records.Header[case.Value]})", "", "one in every row"))
+
+                        writer.Begin(own, clock.Read(records.Line, records.Cell time))
+
+                        for column in 0 .. places.Length - 1 do
+                            writer.Cell(column, records.Cell places[column])
+
+                    if writer.Times.Count = 0 then
+                        Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
+
+                    let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
+
+                    let stated =
+                        Cell.unit heading
+                        |> Option.orElse (units |> List.map fst |> List.tryFind ((=) (Cell.key heading)))
+
+                    let ofHeading =
+                        stated
+                        |> Option.bind (fun own ->
+                            units |> List.map fst |> List.tryFind (fun name -> own.Length > 2 && name.StartsWith own))
+
+                    if origin.IsNone && unit.IsSome && ofHeading.IsSome && ofHeading.Value <> fst unit.Value then
+                        Refuse.inFile
                             path
-                            records.Line
-                            (Fault.BadValue($"the case ({records.Header[case.Value]})", "", "one in every row"))
+                            (Fault.Malformed(
+                                $"the column {heading} is in {ofHeading.Value}, and numbers are not converted",
+                                "Leave out --unit"
+                            ))
 
-                    writer.Begin(own, clock.Read(records.Line, records.Cell time))
-
-                    for column in 0 .. places.Length - 1 do
-                        writer.Cell(column, records.Cell places[column])
-
-                if writer.Times.Count = 0 then
-                    Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
-
-                let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
-
-                let stated =
-                    Cell.unit heading
-                    |> Option.orElse (units |> List.map fst |> List.tryFind ((=) (Cell.key heading)))
-
-                let ofHeading =
-                    stated
-                    |> Option.bind (fun own ->
-                        units |> List.map fst |> List.tryFind (fun name -> own.Length > 2 && name.StartsWith own))
-
-                if origin.IsNone && unit.IsSome && ofHeading.IsSome && ofHeading.Value <> fst unit.Value then
-                    Refuse.inFile
-                        path
-                        (Fault.Malformed(
-                            $"the column {heading} is in {ofHeading.Value}, and numbers are not converted",
-                            "Leave out --unit"
-                        ))
-
-                { writer.Finish(
-                      unit |> Option.map fst |> Option.orElse (if origin.IsSome then Some "hours" else stated),
-                      records.Warnings @ warnings
-                  ) with
-                    Origin = origin |> Option.map (fun own -> own, snd (defaultArg unit units[2])) }))
+                    { writer.Finish(
+                          unit |> Option.map fst |> Option.orElse (if origin.IsSome then Some "hours" else stated),
+                          records.Warnings @ warnings
+                      ) with
+                        Origin = origin |> Option.map (fun own -> own, snd (defaultArg unit units[2])) }))
 
     /// A log with a case, a time, and an event, a state or both in each row.
-    let loadEvents (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
+    let loadEvents (control: Control) (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
         let others (records: Records) (find: string -> int option) (_: int list) =
             match
                 [ for role in [ "event"; "state" ] do
@@ -181,10 +191,10 @@ module LogFile =
             | [] -> missing records "the event or the state" "event"
             | some -> some
 
-        load others options path
+        load others control options path
 
     /// A log with a case and a time in each row, and a variable and its value, or else a column for each variable.
-    let loadVariables (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
+    let loadVariables (control: Control) (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
         let others (records: Records) (find: string -> int option) (taken: int list) =
             match find "variable", find "value" with
             | Some variable, Some value -> [ "variable", variable; "value", value ]
@@ -192,12 +202,12 @@ module LogFile =
                 [ for place, name in Array.indexed records.Header do
                       if name <> "" && not (List.contains place taken) then name, place ]
 
-        load others options path
+        load others control options path
 
     /// A table with a row for each observation and a column for each variable.
-    let loadObservations (path: string) : Result<Observations, SojournError> =
+    let loadObservations (control: Control) (path: string) : Result<Observations, SojournError> =
         Refuse.catch (fun () ->
-            Records.read path (fun keys -> (keys |> Array.filter ((<>) "")).Length > 1) (fun records ->
+            Records.read control path (fun keys -> (keys |> Array.filter ((<>) "")).Length > 1) (fun records ->
                 let places =
                     Array.init records.Header.Length id |> Array.filter (fun place -> records.Header[place] <> "")
 
@@ -214,3 +224,27 @@ module LogFile =
                         Refuse.inFile path (Fault.Malformed("the table has no rows", "Give it some"))
 
                     records.Warnings)))
+
+    /// A simulated log, with the columns case, time, event and state; for a CTBN, case, time, variable and value.
+    let toCsv (entries: LogEntry seq) : string =
+        let isLong = entries |> Seq.truncate 1 |> Seq.exists _.Variable.IsSome
+        let text = System.Text.StringBuilder(if isLong then "case,time,variable,value\n" else "case,time,event,state\n")
+
+        for entry in entries do
+            text
+                .AppendJoin(
+                    ',',
+                    string entry.Case,
+                    Numeral.exact entry.Time,
+                    AnswerCsv.name (defaultArg (Option.orElse entry.Variable entry.Event) ""),
+                    AnswerCsv.name entry.State
+                )
+                .Append
+                '\n'
+            |> ignore
+
+        text.ToString()
+
+    /// Writes through a temporary name, so that a failure leaves any older file whole.
+    let saveCsv (path: string) (entries: LogEntry seq) : Result<unit, SojournError> =
+        Refuse.catch (fun () -> Disk.write path (toCsv entries))

@@ -4,7 +4,7 @@ open Sojourn.Core
 
 /// CTBNs in Sojourn's own form. docs/ctbn-models.md describes it.
 [<RequireQualifiedAccess>]
-module CtbnFile =
+module internal CtbnFile =
     let private chances (tree: JsonTree) : (string * string) list =
         if tree.Value.IsObject then
             JsonTree.entries JsonTree.text tree

@@ -91,8 +91,8 @@ let private rows (answer: Answer) : string list list =
                   row (column.Name, "state") ("", state) (numbers (Estimate.numerical column.Error value)) ]
 
 /// A single answer is a point without axes.
-let render (points: SweepPoint list) : string =
-    let text = StringBuilder()
+let render (sweep: Sweep) : string =
+    let points, text = sweep.Points, StringBuilder()
 
     let line (cells: string list) =
         text.AppendJoin(',', cells).Append '\n' |> ignore
@@ -107,5 +107,8 @@ let render (points: SweepPoint list) : string =
     for point in points do
         for cells in rows point.Answer do
             line (List.map (snd >> Numeral.exact) point.At @ cells @ [ string Format ])
+
+    if sweep.IsPartial then
+        line ([ for _ in axes -> "" ] @ [ $",partial,,,,1,,,,,,{Format}" ])
 
     text.ToString()

@@ -124,20 +124,26 @@ let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
                 number json "unreliability" investment.Unreliability))
 
 /// The model, the seed, the results, then what there is to say.
-let private frame (json: Utf8JsonWriter) (answers: Answer list) (results: unit -> unit) : unit =
+let private frame
+    (json: Utf8JsonWriter)
+    (answers: Answer list)
+    (isPartial: bool, warnings: string list)
+    (results: unit -> unit)
+    : unit =
     for first in List.truncate 1 answers do
         section json "model" (fun () ->
             json.WriteString("kind", first.Model.Kind)
             first.Model.Sizes |> List.iter (fun (name, size) -> json.WriteNumber(name, size)))
 
     answers |> List.tryPick _.Seed |> Option.iter (fun seed -> json.WriteNumber("seed", seed.Value))
+    if isPartial then json.WriteBoolean("partial", true)
     results ()
     values json "notes" (answers |> List.collect _.Notes |> List.distinct) json.WriteStringValue
-    values json "warnings" (answers |> List.collect _.Warnings |> List.distinct) json.WriteStringValue
+    values json "warnings" (List.distinct warnings) json.WriteStringValue
 
 let render (seconds: (string * float) list) (answer: Answer) : string =
     document Format seconds (fun json ->
-        frame json [ answer ] (fun () ->
+        frame json [ answer ] (answer.IsPartial, answer.Warnings) (fun () ->
             if answer.Posteriors.IsEmpty then
                 objects json "results" answer.Results (result json answer)
             else
@@ -146,16 +152,16 @@ let render (seconds: (string * float) list) (answer: Answer) : string =
             networkExtras json answer
             markovExtras json answer))
 
-let renderSweep (seconds: (string * float) list) (points: SweepPoint list) : string =
+let renderSweep (seconds: (string * float) list) (sweep: Sweep) : string =
     let placed (json: Utf8JsonWriter) (point: SweepPoint, own: MeasureResult) =
         section json "at" (fun () -> point.At |> List.iter (fun (name, value) -> number json name value))
         result json point.Answer own
 
     document Format seconds (fun json ->
-        frame json (List.map _.Answer points) (fun () ->
+        frame json (List.map _.Answer sweep.Points) (sweep.IsPartial, sweep.Warnings) (fun () ->
             objects
                 json
                 "results"
-                [ for point in points do
+                [ for point in sweep.Points do
                       for own in point.Answer.Results -> point, own ]
                 (placed json)))

@@ -154,7 +154,8 @@ let render (top: int) (answer: Answer) : string =
         || (result.Measure = "unreliability" && (find answer "reliability").IsSome)
         || (result.Measure = "availability" && (find answer "unavailability").IsSome)
 
-    [ $"Model: {answer.Model.Kind}, {sizes}."
+    [ if answer.IsPartial then "PARTIAL: the estimate so far."
+      $"Model: {answer.Model.Kind}, {sizes}."
       yield! answer.Notes
       for seed in Option.toList answer.Seed do
           let groups =

@@ -35,13 +35,13 @@ let private listing (top: int) (textColumns: int) (heading: string list) (rows: 
 
 let network (top: int) (own: LearnedBayes) : Printed =
     Printed.join
-        [ model "bayes" (own.Cases, own.Score) own.Network own.Notes ignore
+        [ model "bayes" (own.Cases, own.Score) own.Model own.Notes ignore
           { Lines =
               listing
                   top
                   2
                   [ "node"; "parents" ]
-                  [ for node in own.Network.Nodes -> [ node.Name; String.concat ", " node.Parents ] ]
+                  [ for node in own.Model.Nodes -> [ node.Name; String.concat ", " node.Parents ] ]
             Write = fun json -> Json.texts json "results" []
             Warnings = own.Warnings } ]
 
@@ -104,7 +104,7 @@ let toCsv (own: Validated) : string =
               :: List.map row own.Comparisons -> String.concat "," cells + "\n" ]
 
 let metamodel (top: int) (own: LearnedMetamodel) : Printed =
-    let variables = Array.zip own.Metamodel.All own.Metamodel.Scene
+    let variables = Array.zip own.Model.All own.Model.Scene
 
     let write (json: System.Text.Json.Utf8JsonWriter) =
         Json.objects json "variables" variables (fun (each, quantity) ->
@@ -114,7 +114,7 @@ let metamodel (top: int) (own: LearnedMetamodel) : Printed =
             Json.numbers json "instants" quantity.Times)
 
     Printed.join
-        [ model "metamodel" (own.Metamodel.Runs, own.Score) own.Metamodel.Network own.Notes write
+        [ model "metamodel" (own.Model.Runs, own.Score) own.Model.Network own.Notes write
           { Lines =
               listing
                   top

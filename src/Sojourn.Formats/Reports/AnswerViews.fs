@@ -261,10 +261,7 @@ let body (model: (Model * Map<string, float>) option) (answer: Answer) : Markup 
               >
               0
       then
-          Markup.section
-              "Everything, as text"
-              [ for line in (AnswerText.render 20 answer).Split '\n' ->
-                    Markup.tag "pre" [ ("style", "margin:0;min-height:1em;font-size:12px") ] [ Markup.text line ] ] ]
+          Markup.section "Everything, as text" [ Markup.preformatted ((AnswerText.render 20 answer).Split '\n') ] ]
 
 let private valuesOf (measure: string) (points: SweepPoint list) : (SweepPoint * Estimate) list =
     [ for point in points do

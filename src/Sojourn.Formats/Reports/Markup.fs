@@ -112,3 +112,7 @@ module internal Markup =
                               [ for row in List.truncate 500 rows -> tag "tr" [] (List.map2 cell isNumeric row) ] ] ]
               if rows.Length > 500 then
                   note $"These are the first 500 of {Numeral.count (int64 rows.Length)} rows; --csv writes them all." ]
+
+    /// Lines as a terminal shows them.
+    let preformatted (lines: string seq) : Markup =
+        join [ for line in lines -> tag "pre" [ ("style", "margin:0;min-height:1em;font-size:12px") ] [ text line ] ]

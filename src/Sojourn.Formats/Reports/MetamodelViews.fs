@@ -121,7 +121,7 @@ let validation (control: Control) (runs: RunSet) (metamodel: Metamodel) (found: 
                       :: List.map (Markup.number 2) [ own.Rmse; own.Limit; own.Largest ] ] ]
 
 let construction (control: Control) (log: EventLog) (found: LearnedMetamodel) : Markup list =
-    let metamodel = found.Metamodel
+    let metamodel = found.Model
     let runs, fine = Validation.recode control metamodel log, finely control (Validation.reading metamodel) log
 
     [ validation control runs metamodel found.Validation

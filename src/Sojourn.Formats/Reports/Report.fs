@@ -55,14 +55,15 @@ module Report =
     let ofAnalysis (request: Request) (model: Model) (answer: Answer) : Report =
         answered (Some(model, request.Parameters)) answer
 
-    let ofSweep (points: SweepPoint list) : Report =
+    let ofSweep (sweep: Sweep) : Report =
+        let points = sweep.Points
         let first = List.truncate 1 points
 
         let methods =
             [ for own in first do
                   for note in AnswerViews.methods own.Answer -> $"At the first point: {note}" ]
 
-        { create ("sweep", AnswerViews.sweepHeadline points) (methods, Sweep.warnings points) (AnswerViews.sweep points) with
+        { create ("sweep", AnswerViews.sweepHeadline points) (methods, sweep.Warnings) (AnswerViews.sweep points) with
             Seed = points |> List.tryPick _.Answer.Seed }
 
     let private ofRates (model: Model) (learned: Learned<'Model>) : Report =
@@ -100,7 +101,7 @@ module Report =
         ofRates (Model.Ctbn learned.Model) learned
 
     let ofBayes (learned: LearnedBayes) : Report =
-        let network = learned.Network
+        let network = learned.Model
 
         [ drawn (Model.Bayes network)
           Markup.table
@@ -116,7 +117,7 @@ module Report =
         Refuse.catch (fun () ->
             MetamodelViews.construction control log learned
             |> create
-                (string learned.Metamodel, MetamodelViews.verdict learned.Validation)
+                (string learned.Model, MetamodelViews.verdict learned.Validation)
                 (learned.Notes, learned.Warnings))
 
     /// The log and the metamodel are those that were compared.

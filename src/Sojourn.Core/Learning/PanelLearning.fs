@@ -3,7 +3,7 @@ namespace Sojourn.Core
 open MathNet.Numerics.LinearAlgebra
 open Sojourn.Core.Expressions
 
-/// How to fit a chain to panel data. Start from `Panel.defaults` and change fields with `with`, as fields will be added.
+/// How to fit a chain to panel data. Start from `PanelLearning.defaults` and change fields with `with`, as fields will be added.
 type PanelRequest =
     {
         /// The moves that the chain may make; if empty, between any states seen at two visits in a row.
@@ -15,7 +15,7 @@ type PanelRequest =
 
 /// Maximum likelihood where states are seen only at visits (Kalbfleisch and Lawless, 1985).
 [<RequireQualifiedAccess>]
-module Panel =
+module PanelLearning =
     let defaults: PanelRequest = { Moves = []; Exact = []; Down = [] }
 
     /// Two visits in a row, and how many pairs are like them.

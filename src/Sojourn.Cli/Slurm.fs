@@ -1,0 +1,174 @@
+/// The flag `--slurm`: an array job for the shards whose parts are missing, and a job after it for the merge.
+module internal Sojourn.Cli.Slurm
+
+open System
+open System.Diagnostics
+open System.IO
+open System.Runtime.InteropServices
+open Sojourn.Core
+open Sojourn.Formats
+
+/// What one of Slurm's programs prints, given this input.
+let private call (program: string) (arguments: string list) (input: string) : string =
+    let start =
+        ProcessStartInfo(
+            program,
+            arguments,
+            RedirectStandardInput = true,
+            RedirectStandardOutput = true,
+            RedirectStandardError = true
+        )
+
+    use child =
+        try
+            Process.Start start
+        with :? ComponentModel.Win32Exception ->
+            Refuse.because (
+                Fault.Unsupported(
+                    $"--slurm needs {program}, which is not on the path",
+                    "Run it on a login node, or use --shard K/N"
+                )
+            )
+
+    let output, errors = child.StandardOutput.ReadToEndAsync(), child.StandardError.ReadToEndAsync()
+
+    try
+        child.StandardInput.Write input
+        child.StandardInput.Close()
+    with :? IOException ->
+        () // It has refused its arguments, and says why below.
+
+    child.WaitForExit()
+
+    if child.ExitCode <> 0 then
+        Refuse.because (
+            Fault.Malformed(
+                $"""{program} failed: {errors.Result.Trim().Replace("\n", "; ").TrimEnd '.'}""",
+                "Slurm takes the partition, account and time limit from SBATCH_PARTITION, SBATCH_ACCOUNT and SBATCH_TIMELIMIT"
+            )
+        )
+
+    output.Result.Trim()
+
+/// This very tool, however it was installed. The nodes must see the same files.
+let private tool () : string list =
+    [ Path.GetFullPath(Path.Combine(RuntimeEnvironment.GetRuntimeDirectory(), "..", "..", "..", "dotnet"))
+      typeof<Terminal>.Assembly.Location ]
+
+let private quoted (words: string list) : string =
+    words |> List.map Reporting.quote |> String.concat " "
+
+/// The command's other words; and --json with these flags and their values.
+let private divide (flags: string list) (words: string list) : string list * string list =
+    let rec split (kept: string list, taken: string list) (rest: string list) =
+        match rest with
+        | [] -> List.rev kept, List.rev taken
+        | "--json" :: later -> split (kept, "--json" :: taken) later
+        | flag :: value :: later when List.contains flag flags -> split (kept, value :: flag :: taken) later
+        | word :: later -> split (word :: kept, taken) later
+
+    split ([], []) (List.collect Flags.separate words)
+
+/// The shards whose parts are there and whole. A part of another job is refused, as its shard would replace it.
+let private finished (folder: string) (job: string, count: int) : int list =
+    [ for path in Merge.partsIn folder do
+          match Part.load path with
+          | Ok part when part.Fingerprint = job && part.Shard.Count = count -> part.Shard.Number
+          | Ok _ ->
+              Refuse.inFile
+                  path
+                  (Fault.Malformed(
+                      "this part does not match the job: its model, flags, seed or number of shards are different",
+                      "Name another folder with --out, or empty this one"
+                  ))
+          | Error _ -> () ]
+
+/// Gives the numbers of the two jobs.
+let private submit
+    (terminal: Terminal)
+    (settings: Question.Settings)
+    (name: string, folder: string, result: string)
+    (missing: int list, count: int)
+    : string * string =
+    let ofResults = [ "--csv"; "--draws-csv"; "--report"; "--top" ]
+    let forShards, _ = divide ("--slurm" :: "--out" :: "--threads" :: ofResults) terminal.Words
+    let _, forMerge = divide ofResults terminal.Words
+    let threads = defaultArg settings.Threads 1
+
+    let job (log: string) (flags: string list) (lines: string list) =
+        let script = "#!/bin/sh" :: "set -e" :: $"cd {quoted [ Environment.CurrentDirectory ]}" :: lines @ [ "" ]
+        // Slurm reads "%" in the name of a log, and with a backslash in it reads none.
+        let output = if folder.Contains '\\' then "/dev/null" else Path.Combine(folder.Replace("%", "%%"), log)
+
+        (call
+            "sbatch"
+            ([ "--parsable"; $"--job-name={name}"; $"--cpus-per-task={threads}"; $"--output={output}" ] @ flags)
+            (String.concat "\n" script))
+            .Split(';')
+            .[0]
+
+    let task = "\"$SLURM_ARRAY_TASK_ID\""
+
+    let shards =
+        job
+            "shard-%a.log"
+            [ $"--array={Part.spans missing}" ]
+            [ $"""exec {quoted (tool () @ forShards)} --threads {threads} --shard {task}/{count} --out {quoted [ Path.Combine(folder, "part-") ]}{task}.json""" ]
+
+    // After a shard has failed, the merge still runs, and its log names the parts that are missing.
+    shards,
+    job
+        "merge.log"
+        [ $"--dependency=afterany:{shards}" ]
+        [ $"""trap {quoted [ "rm -f " + quoted [ result + ".tmp" ] ]} EXIT"""
+          $"""{quoted (tool () @ [ "merge"; folder; "--threads"; string threads ] @ forMerge)} > {quoted [ result + ".tmp" ]}"""
+          $"""mv {quoted [ result + ".tmp"; result ]}""" ]
+
+/// With every part there, it prints their merge.
+let run (terminal: Terminal) (settings: Question.Settings) (count: int) (request: Request, model: Model) : unit =
+    let job = Job.create settings.Axes request model |> Job.fingerprint
+    let folder = Path.TrimEndingDirectorySeparator(Path.GetFullPath(defaultArg settings.Out $"sojourn-{job[..7]}"))
+    let result = Path.Combine(folder, (if settings.Wanted.Json then "result.json" else "result.txt"))
+    // One name for each job and folder, by which the queue is asked.
+    let name =
+        "sojourn-"
+        + (Convert.ToHexStringLower(Security.Cryptography.SHA256.HashData(Text.Encoding.UTF8.GetBytes(job + folder))))[..11]
+
+    let missing = List.except (if Directory.Exists folder then finished folder (job, count) else []) [ 1..count ]
+
+    let say (sentence: string) (jobs: string list, submitted: int list) =
+        let write (json: Text.Json.Utf8JsonWriter) =
+            Json.section json "slurm" (fun () ->
+                json.WriteString("folder", folder)
+                json.WriteString("result", result)
+                Json.texts json "jobs" jobs
+                Json.values json "missing" missing json.WriteNumberValue
+                Json.values json "submitted" submitted json.WriteNumberValue)
+
+        Terminal.print
+            terminal
+            model.Warnings
+            (Printed.render
+                settings.Wanted.Json
+                []
+                { Printed.sentence sentence with Write = write; Warnings = model.Warnings })
+
+    if missing.IsEmpty then
+        Merge.files terminal (settings.Wanted, settings.Model) settings.Threads (Merge.partsIn folder)
+    else
+        match
+            (call "squeue" [ "--noheader"; $"--name={name}"; "--format=%F" ] "")
+                .Split('\n', StringSplitOptions.RemoveEmptyEntries)
+            |> Array.distinct
+        with
+        | [||] ->
+            Disk.createFolder folder
+            let shards, merge = submit terminal settings (name, folder, result) (missing, count)
+
+            say
+                $"Submitted shards {Part.spans missing} of {count} as job {shards}, and their merge as job {merge}.\nIt will write {result}. Run this again for the result, or to redo the shards that fail."
+                ([ shards; merge ], missing)
+        | queued ->
+            say
+                $"""{count - missing.Length} of {count} parts are done, and the job is still in the queue ({String.Join(", ", queued)}). Nothing was submitted."""
+                (List.ofArray queued, [])
