@@ -120,11 +120,8 @@ let private structure () =
         row [ $"{log.Rows:N0}"; $"{times[0]:F3}"; $"{times[1]:F3}"; string (learn None).Arcs.Length ]
 
 let run () =
-    let folder = Directory.CreateTempSubdirectory "sojourn"
+    inFolder (fun path ->
+        merging (path "")
+        growth (path ""))
 
-    try
-        merging folder.FullName
-        growth folder.FullName
-        structure ()
-    finally
-        folder.Delete true
+    structure ()

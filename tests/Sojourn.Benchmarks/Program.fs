@@ -20,7 +20,9 @@ let private benchmarks =
       "learning", LearningSpeed.run
       "bayes", MetamodelSpeed.structure
       "metamodel", MetamodelSpeed.run
-      "page", PageSpeed.run ]
+      "page", PageSpeed.run
+      "scale", Scale.commands
+      "shards", Scale.shards ]
 
 [<EntryPoint>]
 let main words =

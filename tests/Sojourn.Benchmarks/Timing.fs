@@ -82,3 +82,12 @@ let heading (title: string) (columns: string list) =
 
 let row (cells: string list) =
     printfn "| %s |" (String.Join(" | ", cells))
+
+/// Runs `work` with a function that gives paths in a fresh folder.
+let inFolder (work: (string -> string) -> unit) =
+    let folder = Directory.CreateTempSubdirectory "sojourn"
+
+    try
+        work (fun name -> Path.Combine(folder.FullName, name))
+    finally
+        folder.Delete true

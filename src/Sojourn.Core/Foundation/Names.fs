@@ -54,3 +54,24 @@ let some (names: string seq) : string =
 
     String.Join(", ", Array.truncate 8 all)
     + (if all.Length > 8 then $" and {all.Length - 8} more" else "")
+
+/// The same for names that look alike: in case, spacing, a closing full stop, full-width letters, or how an accent is encoded. The
+/// tool has no tables for Unicode's normal forms, so all accented Latin letters count as one.
+let skeleton (name: string) : string =
+    let found = Text.StringBuilder()
+
+    for mark in name.TrimEnd '.' do
+        if mark >= '\u0300' && mark <= '\u036F' && found.Length > 0 && found[found.Length - 1] <= '\u00A4' then
+            found[found.Length - 1] <- '\u00A4'
+        elif
+            Char.IsLetter mark
+            && ((mark >= '\u00C0' && mark <= '\u024F') || (mark >= '\u1E00' && mark <= '\u1EFF'))
+        then
+            found.Append '\u00A4' |> ignore
+        elif not (Char.IsWhiteSpace mark || Char.IsControl mark) then
+            found.Append(
+                Char.ToUpperInvariant(if mark >= '\uFF01' && mark <= '\uFF5E' then char (int mark - 0xFEE0) else mark)
+            )
+            |> ignore
+
+    found.ToString()

@@ -16,7 +16,11 @@ type Observations =
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module Observations =
     /// `write` adds the cells of each column, numbered by its interner, and gives the warnings.
-    let internal collect (names: string[]) (write: Interner[] -> ResizeArray<int>[] -> string list) : Observations =
+    let internal collect
+        (file: string option)
+        (names: string[])
+        (write: Interner[] -> ResizeArray<int>[] -> string list)
+        : Observations =
         let interners, codes =
             names |> Array.map (fun _ -> Interner()), names |> Array.map (fun _ -> ResizeArray<int>())
 
@@ -25,9 +29,7 @@ module Observations =
         if names.Length = 0 || codes[0].Count = 0 then
             Refuse.because (Fault.Malformed("the table has no rows", "Give it some"))
 
-        { Table =
-            names
-            |> Array.mapi (fun i name -> { Name = name; Texts = interners[i].Texts; Codes = codes[i].ToArray() })
+        { Table = names |> Array.mapi (fun i name -> interners[i].Column(file, name, codes[i].ToArray()))
           Warnings = warnings }
 
     /// From rows with a text for each column; an empty text is no value.
@@ -35,7 +37,7 @@ module Observations =
         Refuse.catch (fun () ->
             Names.requireDistinct "column" (fun _ -> None) columns
 
-            collect (Array.ofList columns) (fun interners codes ->
+            collect None (Array.ofList columns) (fun interners codes ->
                 for row in rows do
                     if row.Length <> columns.Length then
                         Refuse.because (
@@ -218,7 +220,7 @@ module BayesLearning =
                 Trajectories.track
                     (request.Variables, 12)
                     ones
-                    own.Name
+                    (own.Name, own.Locate)
                     (own.Texts,
                      (if rows.Length = own.Codes.Length then
                           own.Codes

@@ -10,7 +10,14 @@ type LogEntry = { Case: int; Time: float; Event: string option; Variable: string
 
 /// A column's distinct texts, and for each row the number of its own; -1 for an empty cell.
 [<NoEquality; NoComparison>]
-type internal Column = { Name: string; Texts: string[]; Codes: int[] }
+type internal Column =
+    {
+        Name: string
+        Texts: string[]
+        Codes: int[]
+        /// Where a text first stands, if it was read from a file.
+        Locate: string -> Location option
+    }
 
 /// Cases, each with its rows in the order of time. A log of events has the columns "event" and "state", or one of them. A log of
 /// variables has "variable" and "value", or a column for each variable. Immutable.
@@ -40,14 +47,28 @@ type EventLog =
 type internal Interner() =
     let numbers, texts = Dictionary<string, int>(StringComparer.Ordinal), List<string>()
     let lookup = numbers.GetAlternateLookup<ReadOnlySpan<char>>()
+    let lines = List<int>()
     let mutable last = -1
 
     member _.Texts: string[] = texts.ToArray()
 
-    member _.Number(text: ReadOnlySpan<char>) : int =
+    /// Where the next text stands.
+    member val Line = 0 with get, set
+
+    member _.Column(file: string option, name: string, codes: int[]) : Column =
+        let all, firsts = texts.ToArray(), lines.ToArray()
+
+        let locate (text: string) =
+            (file, Array.tryFindIndex ((=) text) all)
+            ||> Option.map2 (fun own place -> { File = own; Line = Some firsts[place]; Column = None })
+
+        { Name = name; Texts = all; Codes = codes; Locate = locate }
+
+    member this.Number(text: ReadOnlySpan<char>) : int =
         if not ((last >= 0 && text.SequenceEqual(texts[last].AsSpan())) || lookup.TryGetValue(text, &last)) then
             last <- texts.Count
             texts.Add(text.ToString())
+            lines.Add this.Line
             numbers[texts[last]] <- last
 
         last
@@ -73,7 +94,7 @@ type internal Pile<'T>() =
 
 /// Takes rows in any order. A row is `Begin`, then `Cell` for each column.
 [<Sealed>]
-type internal LogWriter(names: string[]) =
+type internal LogWriter(file: string option, names: string[]) =
     let cases, owners, times = Interner(), Pile<int>(), Pile<float>()
     let interners, codes = names |> Array.map (fun _ -> Interner()), names |> Array.map (fun _ -> Pile<int>())
 
@@ -83,7 +104,8 @@ type internal LogWriter(names: string[]) =
         owners.Add(cases.Number case)
         times.Add time
 
-    member _.Cell(column: int, text: ReadOnlySpan<char>) : unit =
+    member _.Cell(line: int, column: int, text: ReadOnlySpan<char>) : unit =
+        interners[column].Line <- line
         codes[column].Add(if text.IsEmpty then -1 else interners[column].Number text)
 
     /// Rows of one case at one time keep their order.
@@ -126,9 +148,7 @@ type internal LogWriter(names: string[]) =
         { Names = all
           Starts = starts
           Times = gather times
-          Columns =
-            names
-            |> Array.mapi (fun i name -> { Name = name; Texts = interners[i].Texts; Codes = gather codes[i] })
+          Columns = names |> Array.mapi (fun i name -> interners[i].Column(file, name, gather codes[i]))
           Unit = unit
           Origin = None
           Warnings = warnings }
@@ -139,10 +159,10 @@ module EventLog =
     let create (columns: string list) (rows: (string * float * string list) seq) : Result<EventLog, SojournError> =
         Refuse.catch (fun () ->
             Names.requireDistinct "column" (fun _ -> None) columns
-            let writer = LogWriter(Array.ofList columns)
+            let writer = LogWriter(None, Array.ofList columns)
 
             for case, time, cells in rows do
-                if not (Double.IsFinite time) || cells.Length <> columns.Length then
+                if not (abs time <= 1e80) || cells.Length <> columns.Length then
                     Refuse.because (
                         Fault.Malformed(
                             $"a row of the case {case} is faulty",
@@ -151,7 +171,7 @@ module EventLog =
                     )
 
                 writer.Begin(case.AsSpan(), time)
-                cells |> List.iteri (fun column text -> writer.Cell(column, text.AsSpan()))
+                cells |> List.iteri (fun column text -> writer.Cell(0, column, text.AsSpan()))
 
             writer.Finish(None, []))
 

@@ -38,13 +38,13 @@ module internal Learned =
     let safe (name: string) : string =
         name |> String.map (fun mark -> if mark = '"' || System.Char.IsControl mark then '\'' else mark)
 
-    /// Warnings for texts that may be slips: one among numbers, or two that differ only in case or a full stop.
+    /// Warnings for texts that may be slips: one among numbers, or two that look alike.
     let strays (column: string) (texts: string[]) : string list =
         let words = texts |> Array.filter (fun own -> (Numeral.tryParse own).IsNone)
 
         [ if words.Length > 0 && 2 * words.Length < texts.Length then
               $"{column} holds numbers, but also {Names.some words}, each taken as a state. Leave a missing value empty."
-          for _, alike in words |> Array.groupBy (fun own -> own.ToUpperInvariant().TrimEnd '.') do
+          for _, alike in words |> Array.groupBy Names.skeleton do
               if alike.Length > 1 then
                   $"In {column}, {Names.some alike} look alike, but are taken as different." ]
 
@@ -61,6 +61,11 @@ module internal Learned =
         (value: float)
         (posterior: Distribution)
         : LearnedRate =
+        if time > 0.0 && not (time >= 1e-100 && time <= 1e100) then
+            Refuse.because (
+                Fault.BadValue($"the time behind {parameter}", Numeral.exact time, "times in a unit that suits them")
+            )
+
         let quantile = Distribution.inverse posterior
 
         { Parameter = parameter

@@ -94,6 +94,14 @@ module internal Traces =
             let mutable own = 0
 
             if not (numbers.TryGetValue(key event state, &own)) then
+                if found.Count >= 10_000 then
+                    Refuse.because (
+                        Fault.LimitReached(
+                            "the log has more than 10,000 different events and states",
+                            "Check that those columns hold kinds, and no ids or measurements; name others with --columns"
+                        )
+                    )
+
                 let name = if event < 0 then "" else events.Value.Texts[event]
                 let isDown = List.contains name request.Down
 

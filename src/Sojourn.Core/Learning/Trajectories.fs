@@ -150,7 +150,7 @@ module internal Trajectories =
     let track
         (request: VariableRequest, most: int)
         (lengths: float[])
-        (name: string)
+        (name: string, locate: string -> Location option)
         (texts: string[], codes: int[])
         : Track option =
         let weights, isUsed = Array.zeroCreate<float> texts.Length, Array.zeroCreate<bool> texts.Length
@@ -170,7 +170,9 @@ module internal Trajectories =
         if not isNumeric && (given.IsSome || (numbers.Length > 12 && 2 * numbers.Length > used.Length)) then
             let odd = used |> Array.find (fun own -> (Numeral.tryParse (texts[own].Replace(',', '.'))).IsNone)
 
-            Refuse.because (Fault.BadValue($"a value of {name}", texts[odd], "a number, or an empty cell"))
+            Refuse.near
+                (locate texts[odd])
+                (Fault.BadValue($"a value of {name}", texts[odd], "a number, or an empty cell"))
 
         let made (names: string[]) (cuts: float[]) (values: float[]) =
             Some
@@ -229,6 +231,9 @@ module internal Trajectories =
                |> List.exists (fun (_, own) -> own.IsEmpty || own.Length > 63 || not (List.forall Double.IsFinite own))
         then
             Refuse.because (Fault.Malformed("the number of bins is out of range", "Ask for 2 to 64"))
+
+        if (if request.Variables.IsEmpty then names.Length else request.Variables.Length) > 1000 then
+            Refuse.because (Fault.LimitReached("there are more than 1,000 variables", "Choose some with --variables"))
 
         if request.Variables.IsEmpty then
             Array.init names.Length id |> Array.sortBy (fun own -> names[own].Length, names[own])
@@ -289,7 +294,14 @@ module internal Trajectories =
             chosen
             |> Array.map (fun (name, _, _ as source) ->
                 Control.check control
-                name, track (request, most) lengths name (held request log (rows, starts) source))
+                let column = EventLog.column name log |> Option.orElse (EventLog.column "value" log)
+
+                name,
+                track
+                    (request, most)
+                    lengths
+                    (name, fun text -> column |> Option.bind _.Locate(text))
+                    (held request log (rows, starts) source))
 
         let kept, notes, warnings = sift keepsConstants tracks
 

@@ -22,6 +22,14 @@ type internal Moves(words: int) =
     member _.Target(move: int) : uint64[] = Array.sub targets (move * words) words
 
     member private _.Grow() : unit =
+        if count >= 1_048_576 then
+            Refuse.because (
+                Fault.LimitReached(
+                    "one state has more than a million moves",
+                    "Let fewer modules or choices act in one event"
+                )
+            )
+
         Array.Resize(&targets, 2 * targets.Length)
         Array.Resize(&rates, 2 * count)
         Array.Resize(&events, 2 * count)

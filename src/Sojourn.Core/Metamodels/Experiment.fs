@@ -46,7 +46,7 @@ module Experiment =
             [ Map.empty ]
 
     let private logOf (runs: ((int * int) * Map<string, float> * (float * string * float)[]) seq) : EventLog =
-        let writer = LogWriter [| "variable"; "value" |]
+        let writer = LogWriter(None, [| "variable"; "value" |])
 
         for (cell, replication), inputs, rows in runs do
             let name, start =
@@ -62,8 +62,8 @@ module Experiment =
                     )
 
                 writer.Begin(name.AsSpan(), time)
-                writer.Cell(0, variable.AsSpan())
-                writer.Cell(1, (Numeral.exact value).AsSpan())
+                writer.Cell(0, 0, variable.AsSpan())
+                writer.Cell(0, 1, (Numeral.exact value).AsSpan())
 
         writer.Finish(None, [])
 

@@ -50,7 +50,10 @@ module Distribution =
             unless
                 (abs mu < 600.0 && sigma > 0.0 && sigma <= 8.0)
                 "a median above 0, and a sigma above 0 and up to 8 (an error factor above 1)"
-        | Distribution.Gamma(a, b)
+        | Distribution.Gamma(shape, rate) ->
+            unless
+                (shape > 0.0 && shape <= 1e15 && rate >= 1e-100 && rate <= 1e100)
+                "a shape above 0 and below 1e15, and a rate from 1e-100 to 1e100"
         | Distribution.Beta(a, b) ->
             unless (a > 0.0 && b > 0.0 && a + b <= 1e15) "two arguments above 0, and below 1e15"
         | Distribution.Triangular(low, mode, high) ->

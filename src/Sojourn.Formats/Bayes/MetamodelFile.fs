@@ -68,7 +68,7 @@ let private variable (start: float, horizon: float) (tree: JsonTree) : RunVariab
           (own.Cuts.IsEmpty || (rises own.Cuts && own.Cuts.Length = states.Length - 1)),
           "Give it rising cuts between its states"
           (shares.Length = (if own.Role.IsInput then states.Length else 0)
-           && List.forall (fun share -> share >= 0.0) shares
+           && List.forall (fun share -> share = 0.0 || (share >= 1e-12 && share <= 1.0)) shares
            && states.Length <= 255),
           "Give an input, and no other, a share for each of at most 255 states" ] do
         if not holds then

@@ -18,7 +18,7 @@ type internal Cell =
 module internal Cell =
     /// A heading without case, spacing, punctuation or a unit in brackets.
     let key (heading: string) : string =
-        let unit = heading.IndexOfAny [| '('; '[' |]
+        let unit = heading.IndexOfAny [| '('; '['; '\uFF08' |]
 
         (if unit > 0 then heading.Substring(0, unit) else heading)
         |> String.filter Char.IsLetterOrDigit
@@ -26,10 +26,16 @@ module internal Cell =
 
     /// The unit in brackets that ends a heading, in lower case.
     let unit (heading: string) : string option =
-        let start = heading.IndexOfAny [| '('; '[' |]
+        let start = heading.IndexOfAny [| '('; '['; '\uFF08' |]
 
         if start > 0 then
-            Some(heading.Substring(start).Trim('(', ')', '[', ']').Replace(" ", "").ToLowerInvariant())
+            Some(
+                heading
+                    .Substring(start)
+                    .Trim('(', ')', '[', ']', '\uFF08', '\uFF09')
+                    .Replace(" ", "")
+                    .ToLowerInvariant()
+            )
         else
             None
 

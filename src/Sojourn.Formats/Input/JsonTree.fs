@@ -95,7 +95,7 @@ module internal JsonTree =
             | _ -> locate (path.Substring(0, max 0 (path.LastIndexOf '/')))
 
         if String.IsNullOrWhiteSpace source.Text then
-            Refuse.inFile file (Fault.Malformed("it is empty", "Give it a model"))
+            Refuse.inFile file (Fault.Malformed("it is empty", "Check that this is the file you meant"))
 
         try
             let mutable reader = Utf8JsonReader(ReadOnlySpan cursor.Bytes, options)

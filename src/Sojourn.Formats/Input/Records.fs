@@ -45,6 +45,11 @@ module internal Records =
     let private ofNamed (source: Source) (rows: (int * (string * string) list) list) : Records =
         let header = rows |> Seq.collect (snd >> Seq.map fst) |> Seq.distinct |> Array.ofSeq
 
+        if header.Length > 2000 then
+            Refuse.inFile
+                source.File
+                (Fault.Unsupported("its rows have more than 2,000 different keys", "Give every row the same few"))
+
         let spread (cells: (string * string) list) =
             let own = dict cells in header |> Array.map (fun key -> if own.ContainsKey key then own[key] else "")
 

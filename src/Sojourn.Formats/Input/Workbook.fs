@@ -200,7 +200,7 @@ let private sheetText
 
     text.ToString()
 
-/// The visible sheets, each with its entry, and the day that is number 0.
+/// Each sheet's name, whether it is visible, and its entry; and the day that is number 0.
 let private sheets (walk: string -> (XmlReader -> unit) -> unit) : (string * bool * string) list * DateTime =
     let targets, found = Collections.Generic.Dictionary<string, string>(), ResizeArray<string * bool * string>()
     let epoch = ref (DateTime(1899, 12, 30))
@@ -239,7 +239,7 @@ let private styles (walk: string -> (XmlReader -> unit) -> unit) : Shown[] =
 
     found.ToArray()
 
-/// The named sheet, or else the first that is visible and has any cells; and a warning if there are others.
+/// The named sheet, or else the first that is visible and has a row of two cells or more; and a warning if there are others.
 let read (file: string) (wanted: string option) (bytes: byte[]) : string * string list =
     try
         use archive = new ZipArchive(new MemoryStream(bytes), ZipArchiveMode.Read)
@@ -272,10 +272,20 @@ let read (file: string) (wanted: string option) (bytes: byte[]) : string * strin
 
         let read (name: string, _: bool, entry: string) =
             let text = sheetText file (walk entry) value
-            if text.AsSpan().ContainsAnyExcept(';', '\n') then Some(name, text) else None
+
+            if
+                Regex.IsMatch(text, "[^;\n];+[^;\n]")
+                || (candidates.Length = 1 && text.AsSpan().ContainsAnyExcept(';', '\n'))
+            then
+                Some(name, text)
+            else
+                None
 
         match List.tryPick read candidates with
-        | None -> Refuse.inFile file (Fault.Malformed("the sheet is empty", "Give it a table"))
+        | None ->
+            Refuse.inFile
+                file
+                (Fault.Malformed("it has no sheet with a table", "Check that this is the file you meant"))
         | Some(name, text) ->
             text,
             [ if candidates.Length > 1 then

@@ -137,7 +137,7 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
 
         if isNumeric.IsNone then isNumeric <- Some isNumber
 
-        if text.IsEmpty || isNumeric.Value <> isNumber || not (Double.IsFinite value) then
+        if text.IsEmpty || isNumeric.Value <> isNumber || not (abs value <= 1e80) then
             refuse
                 line
                 (text.ToString())
@@ -152,7 +152,9 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
 
     /// Settles the times that were read. Timestamps become `secondsInUnit` units since the earliest. Gives that moment, if they were
     /// timestamps, and any warning.
-    member _.Finish(times: Pile<float>, secondsInUnit: float) : DateTimeOffset option * string list =
+    member _.Finish
+        (times: Pile<float>, secondsInUnit: float, isUnitStated: bool)
+        : DateTimeOffset option * string list =
         for line, text in (if hasDecimalComma then [] else Option.toList thousands) do
             refuse line text "it with a decimal point and no thousands separator, as the comma could be either"
 
@@ -180,7 +182,7 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
              None),
         [ if shifts.Count > 0 && origin = 0.0 then
               $"{file}: the times have no dates, so all are taken to be on one day."
-          if shifts.Count = 0 && (Cell.key heading).Contains "date" then
-              $"{file}: the column {heading} holds plain numbers, which are not read as dates. Write dates as 2024-12-31."
+          if shifts.Count = 0 && not isUnitStated && Regex.IsMatch(Cell.key heading, "date|stamp") then
+              $"{file}: the column {heading} holds plain numbers, which are not read as dates, so rates are per one of those. Write dates as 2024-12-31."
           if zoned > 0 && zoned < shifts.Count then
               $"{file}: only some times have an offset; the others are taken as UTC." ]

@@ -137,7 +137,9 @@ module LogFile =
                     Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
 
                     let writer, clock, heading =
-                        LogWriter names, Clock(path, records.Header[time], options.Dates), records.Header[time]
+                        LogWriter(Some path, names),
+                        Clock(path, records.Header[time], options.Dates),
+                        records.Header[time]
 
                     while records.Next() do
                         let own = if case.IsSome then records.Cell case.Value else "1".AsSpan()
@@ -151,12 +153,12 @@ module LogFile =
                         writer.Begin(own, clock.Read(records.Line, records.Cell time))
 
                         for column in 0 .. places.Length - 1 do
-                            writer.Cell(column, records.Cell places[column])
+                            writer.Cell(records.Line, column, records.Cell places[column])
 
                     if writer.Times.Count = 0 then
                         Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
 
-                    let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]))
+                    let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]), unit.IsSome)
 
                     let stated =
                         Cell.unit heading
@@ -214,10 +216,11 @@ module LogFile =
                 let names = Array.map (Array.get records.Header) places
                 Names.requireDistinct "column" (fun _ -> Some { File = path; Line = None; Column = None }) names
 
-                Observations.collect names (fun interners codes ->
+                Observations.collect (Some path) names (fun interners codes ->
                     while records.Next() do
                         for column in 0 .. places.Length - 1 do
                             let cell = records.Cell places[column]
+                            interners[column].Line <- records.Line
                             codes[column].Add(if cell.IsEmpty then -1 else interners[column].Number cell)
 
                     if names.Length = 0 || codes[0].Count = 0 then

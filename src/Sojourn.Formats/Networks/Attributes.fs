@@ -74,6 +74,16 @@ let private behaviour (file: string) (owner: string) (record: Record) : Behaviou
     let refuse (cause: string) (remedy: string) =
         Refuse.atLine file record.Line (Fault.Malformed($"{owner} {cause}", remedy))
 
+    for cell in given Role.Reliability record do
+        if
+            cell.Heading.Contains '%'
+            && not (cell.Text.EndsWith '%')
+            && Cell.tryNumber cell |> Option.exists (fun own -> own > 0.0 && own <= 0.01)
+        then
+            refuse
+                $"has {cell.Text} under the heading '{cell.Heading}', which makes it a reliability of {cell.Text}%%"
+                "Take the % out of the heading, or write it after the number if that is meant"
+
     let chances =
         [ for cell in given Role.Reliability record -> probability "reliability" cell
           for cell in given Role.Unreliability record -> probability "unreliability" cell |> fun (down, up) -> up, down ]

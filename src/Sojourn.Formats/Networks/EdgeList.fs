@@ -63,12 +63,12 @@ let private doubts (table: Table) (links: Link[]) : string list =
           + "For probabilities of failure, add the header 'from,to,unreliability'." ]
 
 let private lookAlikes (file: string) (ids: string[]) : string list =
-    let plain (id: string) =
-        id.Normalize().ToUpperInvariant()
-        |> String.filter (fun mark -> not (Char.IsWhiteSpace mark || Char.IsControl mark))
-
-    [ for _, alike in ids |> Array.groupBy plain |> Seq.filter (fun (_, alike) -> alike.Length > 1) |> Seq.truncate 1 ->
-          $"{file}: '{alike[0]}' and '{alike[1]}' differ only in case, spacing or encoding, and were read as different nodes." ]
+    [ for _, alike in
+          ids
+          |> Array.groupBy Names.skeleton
+          |> Seq.filter (fun (_, alike) -> alike.Length > 1)
+          |> Seq.truncate 1 ->
+          $"{file}: '{alike[0]}' and '{alike[1]}' differ only in case, spacing, accents or a full stop, and were read as different nodes." ]
 
 /// A row such as "node1,node2" is no header if those are the names of nodes.
 let private parse (source: Source) : Table =

@@ -159,9 +159,12 @@ module Part =
             let all = complete true parts
             let size, points = all[0].Content.GridSize.Value, all |> Array.map (_.Content.Found >> Array.ofList)
 
+            let axes = all[0].Content.Found |> List.truncate 1 |> List.collect _.At |> List.map fst
+
             for part in all do
                 if
-                    points[part.Own.Number - 1].Length <> (size - part.Own.Number + all.Length) / all.Length
+                    part.Content.Found |> List.exists (fun own -> List.map fst own.At <> axes)
+                    || points[part.Own.Number - 1].Length <> (size - part.Own.Number + all.Length) / all.Length
                     || size < 1
                 then
                     Refuse.inFile (defaultArg part.Origin (string part)) damaged
