@@ -118,16 +118,35 @@ let demo () : unit =
     runTool arguments |> require arguments
     printfn $"""{"\n"}Open the report: {report}"""
 
-/// The scripts, the C# program, and each `sojourn` command in the docs that names a shipped example.
+/// The text of each block of code in the docs that is marked with this language.
+let blocks (language: string) : string list =
+    [ for page in path "README.md" :: List.sort (files [ "docs" ] [ "*.md" ]) do
+          for block in Regex.Matches(File.ReadAllText page, $"(?ms)^```{language}\r?\n(.*?)^```") ->
+              block.Groups[1].Value ]
+
+/// The scripts, the C# program, and each `sojourn` command and block of F# or C# in the docs.
 let examples () : string list list =
     let commands =
-        [ for page in path "README.md" :: files [ "docs" ] [ "*.md" ] do
-              for line in Regex.Matches(File.ReadAllText page, @"(?m)^sojourn (.*(?:docs/examples|artifacts)/.*)$") do
-                  tool
-                  :: [ for word in Regex.Matches(line.Groups[1].Value, """'([^']*)'|(\S+)""") -> word.Value.Trim '\'' ] ]
+        [ for line in Regex.Matches(String.Concat(blocks "sh"), @"(?m)^sojourn (.*)$") ->
+              tool
+              :: [ for word in Regex.Matches(line.Groups[1].Value, """'([^']*)'|(\S+)""") -> word.Value.Trim '\'' ] ]
 
-    let scripts = files [ "docs/examples" ] [ "*.fsx" ] |> List.map (fun script -> [ "fsi"; "--warnaserror"; script ])
-    [ path "docs/examples/csharp/bin/Release/net10.0/Examples.dll" ] :: scripts @ List.distinct commands
+    let written (name: string) (text: string) =
+        File.WriteAllText(path $"artifacts/{name}", text)
+        path $"artifacts/{name}"
+
+    let scripts =
+        files [ "docs/examples" ] [ "*.fsx" ]
+        @ (blocks "fsharp" |> List.mapi (fun i text -> written $"block{i}.fsx" ("#I \"..\"\n" + text)))
+
+    let header =
+        "#:project ../src/Sojourn/Sojourn.csproj\n#:property PublishAot=false\n#:property TreatWarningsAsErrors=true\n"
+
+    [ yield [ path "docs/examples/csharp/bin/Release/net10.0/Examples.dll" ]
+      for script in scripts -> [ "fsi"; "--warnaserror"; script ]
+      for i, text in List.indexed (blocks "csharp") ->
+          [ "run"; "--configuration"; "Release"; "--file"; written $"block{i}.cs" (header + text) ]
+      yield! List.distinct commands ]
 
 /// Runs every suite and example, and ends with the counts.
 let test () : unit =

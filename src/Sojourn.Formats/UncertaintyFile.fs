@@ -197,19 +197,20 @@ module UncertaintyFile =
     let save (path: string) (uncertainty: Uncertainty) : Result<unit, SojournError> =
         Refuse.catch (fun () -> Disk.write path (toJson uncertainty))
 
-/// Draws as a table: a row a draw, and a column for each parameter and measure. A draw that failed has an empty cell.
+/// Draws as a table: a row a draw, and a column for each parameter and measure, then the format. A draw that failed has an empty cell.
 [<RequireQualifiedAccess>]
 module Draws =
     let toCsv (draws: Draws) : string =
         let text = System.Text.StringBuilder()
-        text.AppendJoin(',', List.map AnswerCsv.name draws.Names).Append '\n' |> ignore
+        text.AppendJoin(',', List.map AnswerCsv.name draws.Names @ [ "format" ]).Append '\n' |> ignore
 
         for draw in 0 .. draws.Columns.Head.Count - 1 do
             text
                 .AppendJoin(
                     ',',
-                    [ for column in draws.Columns ->
-                          if System.Double.IsNaN column[draw] then "" else Numeral.exact column[draw] ]
+                    [ for column in draws.Columns do
+                          if System.Double.IsNaN column[draw] then "" else Numeral.exact column[draw]
+                      string AnswerCsv.Format ]
                 )
                 .Append
                 '\n'

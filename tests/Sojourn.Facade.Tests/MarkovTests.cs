@@ -68,7 +68,7 @@ public class MarkovTests
         var log = Unit.Simulate(new(Horizon: 50, Runs: 2));
         Assert.Equal(new LogEntry(1, 0, null, "up"), log.Entries[0]);
         Assert.Equal(("fail", "down"), (log.Entries[1].Event, log.Entries[1].State));
-        Assert.StartsWith("case,time,event,state\n1,0,,up\n", log.ToCsv(), StringComparison.Ordinal);
+        Assert.StartsWith("case,time,event,state,format\n1,0,,up,1\n", log.ToCsv(), StringComparison.Ordinal);
     }
 
     [Fact]

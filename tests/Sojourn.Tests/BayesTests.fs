@@ -7,7 +7,6 @@ open Sojourn.Core
 open Sojourn.Examples
 open Sojourn.Formats
 
-let private get result = SojournError.orRaise result
 let private control = Control.defaults
 
 let private ask targets given model =

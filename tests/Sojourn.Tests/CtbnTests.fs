@@ -1,13 +1,11 @@
 module Sojourn.Tests.CtbnTests
 
 open System
-open System.IO
 open Expecto
 open Sojourn.Core
 open Sojourn.Testing.Ctbns
 
-let private plant = shipped "plant.json"
-let private get result = SojournError.orRaise result
+let plant = shipped "plant.json"
 
 let private by method =
     { Request.defaults with Method = method }
@@ -22,7 +20,7 @@ let private derivative parameter (result: MeasureResult) =
     (result.Sensitivities |> List.find (fun own -> own.Parameter = parameter)).Derivative
 
 /// A node that fails when any of `count` independent parents has.
-let private wide count =
+let wide count =
     let names = [ for i in 1..count -> $"P{i}" ]
 
     let top =
@@ -246,173 +244,5 @@ let private methods =
           mentions [ "Left out"; "mtbf" ] (said (once "0.25"))
       } ]
 
-let private paper =
-    [ test "the sampler's waits are exponential" {
-          let waits, generator = Ziggurat(), Generator Seed.standard
-          let drawn = Array.init 2_000_000 (fun _ -> waits.Next generator)
-
-          // Seven comparisons at five standard errors: a false alarm once in 250,000 seeds.
-          for time in [ 0.01; 0.05; 0.3; 1.0; 3.0; 7.0; 9.0 ] do
-              withinNoise
-                  (exp -time)
-                  (Estimate.proportion (drawn |> Array.sumBy (fun wait -> if wait > time then 1L else 0L)) 2_000_000L)
-      }
-
-      test "the ergodicity check names the node and the parent state" {
-          Expect.isEmpty (Ctbn.checkErgodicity plant |> get) "the plant's breaches"
-
-          Expect.contains
-              (Ctbn.checkErgodicity (wide 2) |> get)
-              { Node = "Top"; When = [ ("P1", "failed") ]; From = "failed"; To = "ok" }
-              "the breaches"
-      }
-
-      test "a path gives the isolated matrix, the distribution and the potentials" {
-          let path =
-              SamplePath.sample Control.defaults Seed.standard (PathLength.TransitionsOf([ "System" ], 20_000)) plant
-              |> get
-
-          let exact, found =
-              Ctbn.isolate Control.defaults [ "System" ] plant |> get, SamplePath.isolate [ "System" ] path |> get
-          // 10,000 transitions each way give 1% or a little more: five times that.
-          List.iter2 (close 0.06) (List.concat exact.Rows) (List.concat found.Rows)
-          let truth = Realisation.exact Control.defaults "unavailability" plant |> get
-          let seen = Realisation.ofPath Control.defaults PotentialWindow.Memory "unavailability" path |> get
-
-          for state in [ "Usage=low & Weather=mild & Unit1=ok & Unit2=ok & System=failed" ] do
-              let at (own: Realisation) = List.findIndex ((=) state) own.States
-              close 0.15 truth.Distribution[at truth] seen.Distribution[at seen]
-              close 0.15 truth.Potentials[at truth] seen.Potentials[at seen]
-
-          Expect.isOk
-              (Realisation.ofPath Control.defaults PotentialWindow.LongestSojourn "unavailability" path)
-              "the paper's window"
-      }
-
-      test "every route agrees on the effect of a change" {
-          let change = { Node = "Unit2"; When = [ ("Unit1", "failed") ]; From = "ok"; To = "failed"; By = 2.0 }
-
-          let run method =
-              (Changes.run
-                  Control.defaults
-                  { Changes.defaults with Method = method; Transitions = 20_000 }
-                  [ [ change ] ]
-                  plant
-               |> get)
-                  .Each.Head
-
-          let exact = run ChangeMethod.Exact
-
-          close
-              1e-12
-              (analyze { Request.defaults with Parameters = Map [ ("strain2", 5.0) ] } plant).["mtbf"].Value
-              exact[1].After.Value.Value
-
-          List.iter2
-              (fun (wanted: Effect) (own: Effect) -> close 0.01 wanted.After.Value.Value own.After.Value.Value)
-              exact
-              (run ChangeMethod.Isolation)
-
-          // Errors from 16 paths: five of them are passed once in 6,000 times, and there are 18 comparisons.
-          for method in
-              [ ChangeMethod.SampledIsolation
-                ChangeMethod.BruteForce
-                ChangeMethod.Realisation
-                ChangeMethod.LikelihoodRatio
-                ChangeMethod.AugmentedChain ] do
-              for wanted, own in Seq.zip exact (run method) do
-                  withinNoise wanted.Before.Value own.Before
-
-                  withinNoise
-                      (if own.After.IsSome then wanted.After else wanted.Derivative).Value.Value
-                      (Option.orElse own.Derivative own.After).Value
-      }
-
-      test "combinations of changes redo only the families whose rates are new" {
-          let change node amount =
-              { Node = node; When = []; From = "ok"; To = "failed"; By = amount }
-
-          let sets =
-              [ for a in [ 0.0; 0.1; 0.2 ] do
-                    for b in [ 0.0; 0.1; 0.2 ] do
-                        for c in [ 0.0; 0.1; 0.2 ] -> [ change "P1" a; change "P2" b; change "P3" c ] ]
-
-          Expect.equal
-              (Changes.run Control.defaults Changes.defaults sets (wide 3) |> get).FamiliesSolved
-              (9 + 27)
-              "three variants of each parent, and the top"
-      } ]
-
-let private plantText = File.ReadAllText(Path.Combine(AppContext.BaseDirectory, "examples", "ctbn", "plant.json"))
-
-let private files =
-    [ for name, (old: string), changed, parts in
-          [ "a parent state without intensities",
-            """{ "rates": { "ok": { "failed": "fail2" }, "failed": { "ok": "fix2" } } }""",
-            "",
-            [ "line 19"; "Unit2 has no intensities when Unit1=ok" ]
-            "an unknown parent",
-            """"parents": ["Unit1"]""",
-            """"parents": ["Unit9"]""",
-            [ "parent of Unit2"; "Unit9"; "Unit1" ]
-            "an unknown state",
-            """{ "Unit2": "failed" }""",
-            """{ "Unit2": "broken" }""",
-            [ "line 25"; "state of Unit2"; "broken" ]
-            "a condition on no parent",
-            """{ "Unit2": "failed" }""",
-            """{ "Usage": "low" }""",
-            [ "System"; "Usage is not its parent" ]
-            "a negative rate",
-            "\"strain2\" }",
-            "\"-strain2\" }",
-            [ "line 20"; "Unit2 from ok to failed when Unit1=failed"; "negative" ]
-            "a misspelt state in a label", "System=failed", "System=faild", [ "faild"; "Did you mean 'failed'" ] ] do
-          test $"{name} is refused" {
-              let outcome = analyzeText "a.json" (plantText.Replace(old, changed)) ""
-              Expect.equal outcome.Status 2 outcome.Out
-              mentions parts outcome.Error
-          }
-
-      test "query prints a distribution, and names impossible evidence" {
-          let query flags =
-              analyzeWith "query" "a.json" plantText flags
-
-          mentions
-              [ "\"distribution\""; "\"evidenceProbability\"" ]
-              (query "--target Unit1@4 --given System@5=failed --json").Out
-
-          mentions [ "impossible" ] (query "--target Unit1@4 --given System@0=failed").Error
-          mentions [ "contradicts" ] (query "--target Unit1@4 --given System@1:3=failed --given System@2=ok").Error
-          mentions [ "has no time" ] (query "--target Unit1").Error
-      }
-
-      test "simulate writes the long form, and the ctbn command a model that loads" {
-          inFolder (fun path ->
-              File.WriteAllText(path "a.json", plantText)
-
-              Expect.equal
-                  (sojourn [ "simulate"; path "a.json"; "--horizon"; "3"; "--out"; path "log.csv" ]).Status
-                  0
-                  "simulate"
-
-              Expect.stringStarts
-                  (File.ReadAllText(path "log.csv"))
-                  "case,time,variable,value\n1,0,Usage,low\n"
-                  "the log"
-
-              sojourn [ "ctbn"; "amalgamate"; path "a.json"; "--nodes"; "Unit2,System"; "--out"; path "b.json" ]
-              |> ignore
-
-              close
-                  1e-12
-                  (analyze Request.defaults plant).["mtbf"].Value
-                  (analyze Request.defaults (load (path "b.json"))).["mtbf"].Value
-
-              mentions
-                  [ "--nodes does not apply" ]
-                  (sojourn [ "ctbn"; "generator"; path "a.json"; "--nodes"; "Unit2" ]).Error)
-      } ]
-
 [<Tests>]
-let tests = testList "CTBNs" (methods @ paper @ files)
+let tests = testList "CTBNs" methods

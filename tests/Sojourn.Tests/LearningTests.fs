@@ -6,7 +6,6 @@ open Sojourn.Core
 open Sojourn.Core.Learning
 open Sojourn.Formats
 
-let private get result = SojournError.orRaise result
 let private control = Control.defaults
 
 let private read options name (text: string) =

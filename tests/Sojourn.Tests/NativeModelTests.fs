@@ -155,7 +155,7 @@ let private commands =
                   File.ReadAllLines(path "log.csv")
 
               let lines = log 1
-              let ended = lines |> Array.filter (fun line -> line.EndsWith ",0.25,,down")
+              let ended = lines |> Array.filter (fun line -> line.EndsWith ",0.25,,down,1")
               withinNoise (0.25 * (1.0 - exp -1.0)) (Estimate.proportion ended.LongLength 20_000L)
               Expect.equal (log 3) lines "")
       } ]

@@ -11,8 +11,6 @@ open Sojourn.Cli
 open Sojourn.Core
 open Sojourn.Formats
 
-let private get result = SojournError.orRaise result
-
 let private saved name =
     inRepository ("tests/Fixtures/format-1/" + name)
 

@@ -8,7 +8,6 @@ open Expecto
 open Sojourn.Core
 open Sojourn.Formats
 
-let private get result = SojournError.orRaise result
 let private control = Control.defaults
 
 let private load path =

@@ -22,6 +22,8 @@ let mentions (parts: string list) (text: string) =
     for part in parts do
         Expect.stringContains text part "the text"
 
+let get result = SojournError.orRaise result
+
 let refusal (result: Result<'T, SojournError>) =
     match result with
     | Ok _ -> failtest "it was accepted"

@@ -6,7 +6,6 @@ open Expecto
 open Sojourn.Core
 open Sojourn.Formats
 
-let private get result = SojournError.orRaise result
 let private parameter = UncertainParameter.create
 
 let private create parameters =
@@ -331,7 +330,7 @@ let private files =
       test "the three stand side by side, and the draws are written" {
           let outcome, rows = analyzeUnder three [ "--sobol"; "--require"; "mttf >= 0.2" ]
           mentions [ "first order"; "second order"; "Monte Carlo"; "misses mttf >= 0.2"; "total index" ] outcome.Out
-          Expect.equal (rows.Length, rows[0]) (65, "A.lambda,C.lambda,B.prob,mttf") "the table"
+          Expect.equal (rows.Length, rows[0]) (65, "A.lambda,C.lambda,B.prob,mttf,format") "the table"
       } ]
 
 [<Tests>]

@@ -8,7 +8,6 @@ open Sojourn.Core
 open Sojourn.Formats
 
 let private plant = inRepository "tests/Fixtures/inputs/plant.xlsx"
-let private get result = SojournError.orRaise result
 
 /// Cell styles 1 to 4 are a date, a duration, a number with quoted text, and a percentage.
 let private textOf (properties: string) (rows: string) =

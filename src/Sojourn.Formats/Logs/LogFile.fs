@@ -201,8 +201,11 @@ module LogFile =
             match find "variable", find "value" with
             | Some variable, Some value -> [ "variable", variable; "value", value ]
             | _ ->
+                let isSimulated = records.Header = [| "case"; "time"; "event"; "state"; "format" |]
+
                 [ for place, name in Array.indexed records.Header do
-                      if name <> "" && not (List.contains place taken) then name, place ]
+                      if name <> "" && not (List.contains place taken || (isSimulated && name = "format")) then
+                          name, place ]
 
         load others control options path
 
@@ -231,7 +234,11 @@ module LogFile =
     /// A simulated log, with the columns case, time, event and state; for a CTBN, case, time, variable and value.
     let toCsv (entries: LogEntry seq) : string =
         let isLong = entries |> Seq.truncate 1 |> Seq.exists _.Variable.IsSome
-        let text = System.Text.StringBuilder(if isLong then "case,time,variable,value\n" else "case,time,event,state\n")
+
+        let text =
+            System.Text.StringBuilder(
+                if isLong then "case,time,variable,value,format\n" else "case,time,event,state,format\n"
+            )
 
         for entry in entries do
             text
@@ -240,7 +247,8 @@ module LogFile =
                     string entry.Case,
                     Numeral.exact entry.Time,
                     AnswerCsv.name (defaultArg (Option.orElse entry.Variable entry.Event) ""),
-                    AnswerCsv.name entry.State
+                    AnswerCsv.name entry.State,
+                    string AnswerCsv.Format
                 )
                 .Append
                 '\n'
