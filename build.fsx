@@ -223,16 +223,16 @@ let format () : unit =
     build solution
     csharpFormat []
 
-/// Each pack has a version of its own, or FSI and `dotnet tool` would serve a cached copy of an older one. It gives that version.
-let packInto (output: string) (flags: string list) (projects: string list) : string =
-    let prefix =
-        Regex.Match(File.ReadAllText(path "src/Directory.Build.props"), "<VersionPrefix>(.*)<").Groups[1].Value
+let releaseVersion () : string =
+    Regex.Match(File.ReadAllText(path "src/Directory.Build.props"), "<VersionPrefix>(.*)<").Groups[1].Value
 
-    let version =
-        prefix
-        + "-build"
-        + DateTime.UtcNow.ToString("yyyyMMddHHmmss", Globalization.CultureInfo.InvariantCulture)
+/// A version of its own for each pack, or FSI and `dotnet tool` would serve a cached copy of an older one.
+let freshVersion () : string =
+    releaseVersion ()
+    + "-build"
+    + DateTime.UtcNow.ToString("yyyyMMddHHmmss", Globalization.CultureInfo.InvariantCulture)
 
+let packInto (output: string) (version: string) (flags: string list) (projects: string list) : unit =
     List.iter build projects
     if Directory.Exists output then Directory.Delete(output, true)
 
@@ -248,17 +248,16 @@ let packInto (output: string) (flags: string list) (projects: string list) : str
             @ flags
         )
 
-    version
-
 /// The packages run on any system and processor.
-let pack () : unit =
-    packInto (path "artifacts/packages") [] (files [ "src" ] [ "*.fsproj"; "*.csproj" ]) |> ignore
+let pack (version: string) : unit =
+    packInto (path "artifacts/packages") version [] (files [ "src" ] [ "*.fsproj"; "*.csproj" ])
     Directory.GetFiles(path "artifacts/packages") |> Array.sort |> Array.iter (printfn "%s")
 
 /// For this user, or into a folder. This tool keeps the code that was compiled ahead of time for this machine, so it starts sooner.
 let install (folder: string option) : unit =
     let output = path "artifacts/install"
-    let version = packInto output [ "-p:KeepPrecompiled=true" ] [ path "src/Sojourn.Cli" ]
+    let version = freshVersion ()
+    packInto output version [ "-p:KeepPrecompiled=true" ] [ path "src/Sojourn.Cli" ]
     let place = folder |> Option.fold (fun _ own -> [ "--tool-path"; Path.GetFullPath own ]) [ "--global" ]
 
     shown (
@@ -267,7 +266,7 @@ let install (folder: string option) : unit =
     )
 
 let trial (words: string list) : int =
-    if words.IsEmpty then pack ()
+    if words.IsEmpty then pack (freshVersion ())
     attached root ("fsi" :: path "tests/Installed/trial.fsx" :: words)
 
 /// Paket resolves only from the feed, so a throw-away project first brings the package and all that it needs there.
@@ -297,7 +296,7 @@ let usage: string =
   lint              check formatting and lint rules
   format            reformat the code
   bench [NAME]      run the benchmarks
-  pack              write the libraries and the tool to artifacts/packages
+  pack [release]    write the libraries and the tool to artifacts/packages
   install [FOLDER]  install the tool for this user, or into a folder
   trial [clone]     try the packages, or a clone, as a new user would
   add NAME VERSION  add a package to paket.dependencies"""
@@ -315,7 +314,8 @@ try
     | "bench" :: names ->
         build (path "tests/Sojourn.Benchmarks")
         shown (assembly "tests/Sojourn.Benchmarks" :: names)
-    | [ "pack" ] -> pack ()
+    | [ "pack" ] -> pack (freshVersion ())
+    | [ "pack"; "release" ] -> pack (releaseVersion ())
     | [ "install" ] -> install None
     | [ "install"; folder ] -> install (Some folder)
     | [ "trial" ] -> exit (trial [])

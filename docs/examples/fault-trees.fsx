@@ -24,7 +24,7 @@ let show request model =
 show { Request.defaults with Time = Some 8760.0; Importance = true } (Model.FaultTree tree)
 
 // The same tree as a CTBN.
-FaultTree.toCtbn FaultTree.gateSpeed Map.empty tree
+FaultTree.toCtbn None Map.empty tree
 |> SojournError.orRaise
 |> Model.Ctbn
 |> show { Request.defaults with Measures = [ "mttf" ] }

@@ -42,7 +42,7 @@ Analysis.sweep
 |> Sweep.toText
 |> printfn "%s"
 
-Simulation.run Control.defaults { Simulation.defaults with Runs = 1; Horizon = 1000.0 } pair
+Simulation.run Control.defaults { Simulation.until 1000.0 with Runs = 1 } pair
 |> SojournError.orRaise
 |> LogFile.toCsv
 |> printfn "%s"

@@ -29,7 +29,7 @@ let run (case: int) =
 
 let request =
     { CtbnLearning.defaults with
-        Variables = { Variables.defaults with Bins = 2; Binning = Binning.KMeans }
+        Variables = { Variables.defaults with Bins = Some 2; Binning = Some Binning.KMeans }
         Added = [ "Tool", "worn", "sharp", 0.5; "Vibration", "bin2", "bin1", 0.5 ]
         Down = Some "Tool=worn" }
 

@@ -8,16 +8,24 @@ open Sojourn.Formats
 [<RequireQualifiedAccess>]
 type Argument =
     | [<MainCommand>] Word of ``action files``: string
+    | Set of ``a=1,b=2``: string
     | Columns of ``case=a,time=b``: string
     | [<Unique>] Unit of name: string
     | [<Unique>] Dates of order: string
     | Down of what: string
+    | [<Unique>] Start of t: string
+    | [<Unique>] Horizon of t: string
+    | [<Unique>] Cases of n: string
     | Json
 
     interface IArgParserTemplate with
         member this.Usage =
             match this with
             | Word _ -> "minimise MODEL OUT, equivalent MODEL OTHER, or likelihood MODEL LOG"
+            | Set _ -> "values of parameters and open constants in MODEL"
+            | Start _
+            | Horizon _ -> "likelihood: as in 'sojourn learn', but only as a number"
+            | Cases _
             | Columns _
             | Unit _
             | Dates _
@@ -31,6 +39,7 @@ let examples: string list =
 
 let private act
     (read: LogOptions, request: ChainRequest)
+    (values: Map<string, float>)
     (words: string list)
     (control: Control)
     : Result<Printed, SojournError> =
@@ -38,7 +47,7 @@ let private act
     | [ "minimise" | "minimize"; model; out ] ->
         Disk.checkOutput [ model ] out
 
-        LabelledChain.minimise control (Flags.markovModel model)
+        LabelledChain.minimise control (Flags.markovModel values model)
         |> Result.bind (fun found ->
             let states = found.Source.Value.States.Length
 
@@ -47,13 +56,13 @@ let private act
                 { Printed.sentence $"Wrote {states} states to {out}." with
                     Write = fun json -> json.WriteNumber("states", states) }))
     | [ "equivalent"; first; second ] ->
-        LabelledChain.equivalent control (Flags.markovModel first) (Flags.markovModel second)
+        LabelledChain.equivalent control (Flags.markovModel values first) (Flags.markovModel Map.empty second)
         |> Result.map (fun same ->
             { Printed.sentence (if same then "They are equivalent." else "They are not equivalent.") with
                 Write = fun json -> json.WriteBoolean("equivalent", same) })
     | [ "likelihood"; model; log ] ->
         LogFile.loadEvents control read log
-        |> Result.bind (fun own -> LabelledChain.logLikelihood control request own (Flags.markovModel model))
+        |> Result.bind (fun own -> LabelledChain.logLikelihood control request own (Flags.markovModel values model))
         |> Result.map LearnedOutput.likelihood
     | _ ->
         Refuse.because (
@@ -73,19 +82,29 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
     let apply (read: LogOptions, request: ChainRequest) (argument: Argument) =
         match argument with
         | Argument.Columns text -> { read with Columns = read.Columns @ Flags.pairs "--columns" "=" text }, request
-        | Argument.Unit name -> { read with Unit = Some name }, request
+        | Argument.Unit name -> { read with Unit = Some(Flags.timeUnit name) }, request
         | Argument.Dates text -> { read with Dates = Some(Flags.dates text) }, request
         | Argument.Down text -> read, { request with Down = request.Down @ Flags.items text }
+        | Argument.Start text -> read, { request with Start = Some(Flags.number "--start" text) }
+        | Argument.Horizon text -> read, { request with Horizon = Some(Flags.number "--horizon" text) }
+        | Argument.Cases text -> read, { request with Cases = Some(Flags.smallCount "--cases" text) }
         | _ -> read, request
 
+    let values =
+        arguments
+        |> List.choose (function
+            | Argument.Set text -> Some text
+            | _ -> None)
+        |> Flags.values
+
     if List.tryHead words <> Some "likelihood" then
-        Flags.requireOnly "this action" [ "--word"; "--json" ] arguments
+        Flags.requireOnly "this action" [ "--word"; "--set"; "--json" ] arguments
 
     let printed =
         Terminal.watch
             terminal
             None
-            (act (List.fold apply (LogOptions.defaults, ChainLearning.defaults) arguments) words)
+            (act (List.fold apply (LogOptions.defaults, ChainLearning.defaults) arguments) values words)
         |> Refuse.onError
 
     Terminal.print terminal printed.Warnings (Printed.render (arguments |> List.exists _.IsJson) [] printed)

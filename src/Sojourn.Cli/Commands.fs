@@ -10,6 +10,22 @@ open Sojourn.Formats
 [<NoEquality; NoComparison>]
 type private Command = { Name: string; Summary: string; Run: Terminal -> string[] -> unit }
 
+/// Flags that a command shares a parser with, and always refuses.
+let private foreign (name: string) : string list =
+    match name with
+    | "analyze" -> [ "vary" ]
+    | "sweep" -> [ "draws-csv" ]
+    | "query" ->
+        "vary query properties states hessian taylor order perturb terminals reliability node-reliability nodes undirected measure time trend importance cuts budget estimator"
+            .Split
+            ' '
+        |> List.ofArray
+    | _ -> []
+
+/// Without the lines on a flag.
+let private without (help: string) (flag: string) : string =
+    Text.RegularExpressions.Regex.Replace(help, $@"(?m)^    --{flag}(?![\w-]).*\n( {{5,}}\S.*\n)*", "")
+
 let private command<'T when 'T :> IArgParserTemplate>
     (name: string, summary: string)
     (examples: string list)
@@ -21,7 +37,8 @@ let private command<'T when 'T :> IArgParserTemplate>
             ArgumentParser.Create<'T>($"sojourn {name}", usageStringCharacterWidth = 120, checkStructure = false)
 
         if words |> Array.exists (fun word -> word = "--help" || word = "-h") then
-            terminal.Out.WriteLine(parser.PrintUsage(summary + "\n"))
+            let help = parser.PrintUsage(summary, hideSyntax = true)
+            terminal.Out.WriteLine(List.fold without help (foreign name))
             terminal.Out.WriteLine "EXAMPLES:\n"
             examples |> List.iter (fun example -> terminal.Out.WriteLine $"    {example}")
         else

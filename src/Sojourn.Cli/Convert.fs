@@ -10,13 +10,17 @@ type Argument =
     | [<MainCommand>] Path of ``in out``: string
     | Set of ``a=1,b=2``: string
     | [<Unique; CustomCommandLine("--gate-speed")>] GateSpeed of factor: string
+    | [<Unique>] Reliability of r: string
+    | Undirected
     | Json
 
     interface IArgParserTemplate with
         member this.Usage =
             match this with
             | Path _ -> "the file to read, then the file to write; their extensions name the formats"
-            | Set _ -> "fault trees: values of parameters"
+            | Set _ -> "values of parameters and open constants"
+            | Reliability _
+            | Undirected -> "networks: as in 'sojourn analyze'"
             | GateSpeed _ -> "fault trees: how many times as fast as the events the CTBN's gates are (default: 1e6)"
             | Json -> "print the summary as JSON"
 
@@ -28,12 +32,19 @@ let examples: string list =
 let run (terminal: Terminal) (arguments: Argument list) : unit =
     let values =
         arguments
-        |> List.fold
-            (fun all own ->
-                match own with
-                | Argument.Set text -> Flags.assign "--set" text all
-                | _ -> all)
-            Map.empty
+        |> List.choose (function
+            | Argument.Set text -> Some text
+            | _ -> None)
+        |> Flags.values
+
+    let read (options: ReadOptions) (argument: Argument) =
+        match argument with
+        | Argument.Reliability text -> { options with Links = Some(Flags.reliability "--reliability" text) }
+        | Argument.Undirected -> { options with Undirected = true }
+        | _ -> options
+
+    let only (flags: string list) =
+        Flags.requireOnly "this conversion" ("--path" :: "--json" :: flags) arguments
 
     let speed =
         arguments
@@ -51,11 +62,17 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         Disk.checkOutput [ input ] output
 
         let model =
-            match ModelFile.load ReadOptions.defaults input |> Refuse.onError with
+            match ModelFile.load (List.fold read ReadOptions.defaults arguments) input |> Refuse.onError with
             | Model.FaultTree tree when Disk.extension output = ".json" ->
-                FaultTree.toCtbn (defaultArg speed FaultTree.gateSpeed) values tree |> Refuse.onError |> Model.Ctbn
+                FaultTree.toCtbn speed values tree |> Refuse.onError |> Model.Ctbn
+            | Model.Markov markov ->
+                only [ "--set" ]
+                MarkovModel.withParameters values markov |> Refuse.onError |> Model.Markov
+            | Model.Ctbn ctbn ->
+                only [ "--set" ]
+                Ctbn.withParameters values ctbn |> Refuse.onError |> Model.Ctbn
             | other ->
-                Flags.requireOnly "this conversion" [ "--path"; "--json" ] arguments
+                only [ "--reliability"; "--undirected" ]
                 other
 
         ModelFile.save output model |> Refuse.onError

@@ -17,6 +17,7 @@ type Argument =
     | [<Unique>] Method of name: string
     | [<Unique>] Terminals of ``a,b|all``: string
     | [<Unique>] Reliability of r: string
+    | Undirected
     | [<Unique>] Seed of s: string
     | [<Unique>] Threads of n: string
     | Input of ``a,b``: string
@@ -40,6 +41,7 @@ type Argument =
             | Method _
             | Terminals _
             | Reliability _
+            | Undirected
             | Seed _
             | Threads _ -> "as in 'sojourn analyze'"
             | Input _
@@ -66,6 +68,7 @@ let private question (argument: Argument) : Question.Argument option =
     | Argument.Method text -> Some(Question.Argument.Method text)
     | Argument.Terminals text -> Some(Question.Argument.Terminals text)
     | Argument.Reliability text -> Some(Question.Argument.Reliability text)
+    | Argument.Undirected -> Some Question.Argument.Undirected
     | Argument.Seed text -> Some(Question.Argument.Seed text)
     | Argument.Threads text -> Some(Question.Argument.Threads text)
     | _ -> None

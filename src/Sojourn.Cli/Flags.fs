@@ -61,6 +61,10 @@ let assign (flag: string) (text: string) (earlier: Map<string, float>) : Map<str
 
     List.fold add earlier (items text)
 
+/// Those of every --set.
+let values (texts: string list) : Map<string, float> =
+    List.fold (fun all text -> assign "--set" text all) Map.empty texts
+
 let smallCount (flag: string) (text: string) : int =
     int (count flag (int64 Int32.MaxValue) text)
 
@@ -121,16 +125,23 @@ let modelOfKind (remedy: string) (pick: Model -> 'T option) (path: string) : 'T 
     |> Option.defaultWith (fun () ->
         Refuse.inFile path (Fault.Unsupported($"this is a model of the kind '{model.Kind}'", remedy)))
 
-let markovModel: string -> MarkovModel =
-    modelOfKind "Give a chain, a Petri net or a PRISM file" (function
+/// With the values of --set.
+let markovModel (values: Map<string, float>) (path: string) : MarkovModel =
+    path
+    |> modelOfKind "Give a chain, a Petri net or a PRISM file" (function
         | Model.Markov found -> Some found
         | _ -> None)
+    |> MarkovModel.withParameters values
+    |> Refuse.onError
 
 let top (text: string) : int =
     if text = "all" then Int32.MaxValue else smallCount "--top" text
 
 let dates: string -> DateOrder =
     choice "--dates" [ "day-first", DateOrder.DayFirst; "month-first", DateOrder.MonthFirst ]
+
+let timeUnit (text: string) : TimeUnit =
+    choice "--unit" [ for KeyValue(own, (name, _)) in LogFile.units -> name, own ] text
 
 let shard (text: string) : Shard =
     match

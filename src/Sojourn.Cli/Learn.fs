@@ -71,12 +71,16 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             )
         )
 
+    Option.iter Disk.checkTable csv
     let posterior = IO.Path.ChangeExtension(out, ".uncertainty.json")
 
     out :: posterior :: Option.toList csv
     |> List.iter (Disk.checkOutput (own.Log :: List.choose id [ heldOut; design ]))
 
-    let planned = Option.map Flags.markovModel design
+    if own.Kind = "chain" && design.IsNone && not own.Chances.IsEmpty then
+        Refuse.because (Fault.Malformed("--set gives values to the design", "Name that with --design"))
+
+    let planned = Option.map (Flags.markovModel own.Chances) design
 
     let withRates (model: Model) (learned: Learned<'Model>) (more: Printed list) =
         ModelFile.save out model |> Refuse.onError
@@ -100,7 +104,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
               |> Refuse.onError
               |> LearnedOutput.likelihood
           for model in Option.toList planned do
-              LabelledChain.differences control model found |> Refuse.onError |> LearnedOutput.differences ]
+              LabelledChain.differences control found model |> Refuse.onError |> LearnedOutput.differences ]
         |> withRates (Model.Markov found.Model) found
 
     let metamodel (found: LearnedMetamodel) =

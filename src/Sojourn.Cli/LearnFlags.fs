@@ -98,7 +98,8 @@ type Argument =
             | Tier _ -> "bayes: variables that come after those of earlier tiers (repeatable)"
             | Restarts _ -> "bayes: of the tabu search (default: 20)"
             | Input _ -> "metamodel: the variables that are set before a run"
-            | Set _ -> "metamodel: probabilities of the inputs' values (default: as in the runs)"
+            | Set _ ->
+                "chain: values for the design; metamodel: probabilities of the inputs' values (default: as in the runs)"
             | Ended _ -> "metamodel: add a variable of this name, which is 1 once a run has ended"
             | Steps _ -> "metamodel: of the probability curves (default: 500)"
             | Instants _ -> "metamodel: how many, for all variables or for one (default: from the sampling noise)"
@@ -220,7 +221,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
     | Argument.Word text when own.Kind = "" && not (text.StartsWith '-') -> { own with Kind = text.ToLowerInvariant() }
     | Argument.Word text -> { own with Log = Flags.modelPath<Argument> own.Log text }
     | Argument.Columns text -> { own with Read.Columns = own.Read.Columns @ Flags.pairs "--columns" "=" text }
-    | Argument.Unit name -> { own with Read.Unit = Some name }
+    | Argument.Unit name -> { own with Read.Unit = Some(Flags.timeUnit name) }
     | Argument.Dates text -> { own with Read.Dates = Some(Flags.dates text) }
     | Argument.Down text ->
         { own with
@@ -254,7 +255,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
                 { variables with Initial = variables.Initial @ Flags.pairs "--initial" "=" text } }
     | Argument.Bins text ->
         { own with
-            Settings.Network.Variables = { variables with Bins = Flags.smallCount "--bins" text } }
+            Settings.Network.Variables = { variables with Bins = Some(Flags.smallCount "--bins" text) } }
     | Argument.Binning text ->
         { own with
             Settings.Network.Variables =
@@ -262,7 +263,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
                     Binning =
                         Flags.choice
                             "--binning"
-                            [ "equal-frequency", Binning.EqualFrequency; "k-means", Binning.KMeans ]
+                            [ "equal-frequency", Some Binning.EqualFrequency; "k-means", Some Binning.KMeans ]
                             text } }
     | Argument.Cut text ->
         { own with
@@ -288,7 +289,7 @@ let private flagsOf (kind: string) (isPanel: bool) : string list =
         "the kind of model"
         [ "chain",
           ofLogs
-          + "down design "
+          + "down design set "
           + (if isPanel then
                  "panel allow exact"
              else

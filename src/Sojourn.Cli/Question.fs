@@ -105,8 +105,8 @@ type Argument =
             | Cuts -> "add the breadth and the number of minimum cuts"
             | Budget _ -> "spread this amount over the links, by their halving costs"
             | Method _ ->
-                "auto (default) or exact; networks: standard, skip, rare; CTBNs and fault trees: isolation, sampling"
-            | Estimator _ -> "of derivatives in standard and skip: auto (default), paper or centred"
+                "auto (default) or exact; networks: standard, skip, rare; CTBNs and fault trees: isolation, sampling; Bayesian networks: sampling"
+            | Estimator _ -> "of derivatives in standard and skip: auto (default), rubino or centred"
             | Samples _ -> "take exactly this many samples"
             | Precision _ -> "sample until the standard error is this share of the unreliability"
             | Seed _ -> "of the random numbers (default: 1)"
@@ -195,7 +195,7 @@ let private applyToRequest (request: Request) (argument: Argument) : Request =
                 Method.Isolation
                 Method.Sampling ] -> method.Name, method ]
 
-    let estimators = [ "auto", Estimator.Auto; "paper", Estimator.Paper; "centred", Estimator.Centred ]
+    let estimators = [ "auto", Estimator.Auto; "rubino", Estimator.Rubino; "centred", Estimator.Centred ]
 
     match argument with
     | Argument.Terminals text when text.Trim().Equals("all", StringComparison.OrdinalIgnoreCase) -> request
@@ -297,6 +297,8 @@ let settingsOf (example: string) (arguments: Argument list) : Settings =
             | Argument.Properties path
             | Argument.Uncertainty path -> Some path
             | _ -> None)
+
+    List.iter Disk.checkTable (List.choose id [ settings.Wanted.Csv; settings.Wanted.DrawsCsv ])
 
     let refuse (cause: string) (remedy: string) =
         Refuse.because (Fault.Malformed(cause, remedy))

@@ -4,16 +4,31 @@ module internal Sojourn.Cli.Shards
 open Sojourn.Core
 open Sojourn.Formats
 
+let private work
+    (settings: Question.Settings)
+    (shard: Shard)
+    (model: Model)
+    (control: Control)
+    : Result<Part, SojournError> =
+    if settings.Axes.IsEmpty then
+        Part.ofAnalysis control shard settings.Request model
+    else
+        Part.ofSweep control shard settings.Axes settings.Request model
+
 let private writePart (terminal: Terminal) (settings: Question.Settings) (shard: Shard) (model: Model) : unit =
-    let path, request = settings.Out.Value, settings.Request
+    let path = settings.Out.Value
+
+    match System.Environment.GetEnvironmentVariable Slurm.JobVariable with
+    | null -> ()
+    | submitted when submitted = Job.fingerprint (Job.create settings.Axes settings.Request model) -> ()
+    | _ ->
+        Refuse.because (
+            Fault.Malformed("the input has changed since the job was submitted", "Put it back, or submit the job again")
+        )
 
     let part, seconds =
         Terminal.watch terminal settings.Threads (fun control ->
-            Terminal.timed (fun () ->
-                if settings.Axes.IsEmpty then
-                    Part.ofAnalysis control shard request model
-                else
-                    Part.ofSweep control shard settings.Axes request model))
+            Terminal.timed (fun () -> work settings shard model control))
 
     Part.save path part |> Refuse.onError
 
@@ -44,6 +59,16 @@ let private checkBeforeQueue (settings: Question.Settings) (model: Model) : unit
         if not request.Effort.IsSamples && not (model.IsBayes || model.IsMetamodel) then
             Sampling.needsFixedEffort ()
 
+/// Begins the first shard for a second, which is time enough for most other slips to show.
+let private rehearse (terminal: Terminal) (settings: Question.Settings) (count: int) (model: Model) : unit =
+    use limit = System.Threading.CancellationTokenSource.CreateLinkedTokenSource terminal.Cancellation
+    limit.CancelAfter 1000
+    let control = Control.defaults |> Control.withThreads 1 |> Control.withCancellation limit.Token
+
+    match work settings { Number = 1; Count = count } model control with
+    | Error error when not error.Fault.IsCancelled -> Refuse.error error
+    | _ -> ()
+
 /// Runs `here` unless the work is to be shared.
 let orElse (terminal: Terminal) (settings: Question.Settings) (here: unit -> unit) : unit =
     let load () =
@@ -54,5 +79,5 @@ let orElse (terminal: Terminal) (settings: Question.Settings) (here: unit -> uni
     | None, Some count ->
         let model = load ()
         checkBeforeQueue settings model
-        Slurm.run terminal settings count (settings.Request, model)
+        Slurm.run terminal settings count (fun () -> rehearse terminal settings count model) model
     | None, None -> here ()

@@ -56,7 +56,7 @@ let private apply (settings: Settings) (argument: Argument) : Settings =
 
 let run (terminal: Terminal) (arguments: Argument list) : unit =
     let settings =
-        List.fold apply { Model = ""; Out = ""; Request = Simulation.defaults; Threads = None; Json = false } arguments
+        List.fold apply { Model = ""; Out = ""; Request = Simulation.until 0.0; Threads = None; Json = false } arguments
 
     let request = settings.Request
     Flags.requireModel examples.Head settings.Model
@@ -65,6 +65,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
         Refuse.because (Fault.Malformed("simulate needs --horizon and --out", $"For example: {examples.Head}"))
 
     Disk.checkOutput [ settings.Model ] settings.Out
+    Disk.checkTable settings.Out
     let model = ModelFile.load ReadOptions.defaults settings.Model |> Refuse.onError
 
     let log, seconds =

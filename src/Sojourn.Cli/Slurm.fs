@@ -8,11 +8,26 @@ open System.Runtime.InteropServices
 open Sojourn.Core
 open Sojourn.Formats
 
-/// What one of Slurm's programs prints, given this input.
-let private call (program: string) (arguments: string list) (input: string) : string =
+/// Given a bare name, .NET would try the current folder before the path.
+let private onPath (program: string) : string option =
+    (string (Environment.GetEnvironmentVariable "PATH"))
+        .Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
+    |> Array.map (fun folder -> Path.GetFullPath(Path.Combine(folder, program)))
+    |> Array.tryFind File.Exists
+
+/// The lines that one of Slurm's programs prints, given this input.
+let private call (program: string) (arguments: string list) (input: string) : string list =
+    let absent () =
+        Refuse.because (
+            Fault.Unsupported(
+                $"--slurm needs {program}, which is not on the path",
+                "Run it on a login node, or use --shard K/N"
+            )
+        )
+
     let start =
         ProcessStartInfo(
-            program,
+            Option.defaultWith absent (onPath program),
             arguments,
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
@@ -23,12 +38,7 @@ let private call (program: string) (arguments: string list) (input: string) : st
         try
             Process.Start start
         with :? ComponentModel.Win32Exception ->
-            Refuse.because (
-                Fault.Unsupported(
-                    $"--slurm needs {program}, which is not on the path",
-                    "Run it on a login node, or use --shard K/N"
-                )
-            )
+            absent ()
 
     let output, errors = child.StandardOutput.ReadToEndAsync(), child.StandardError.ReadToEndAsync()
 
@@ -48,7 +58,12 @@ let private call (program: string) (arguments: string list) (input: string) : st
             )
         )
 
-    output.Result.Trim()
+    output.Result.Split('\n', StringSplitOptions.RemoveEmptyEntries ||| StringSplitOptions.TrimEntries)
+    |> List.ofArray
+
+/// The variable in which a task gets the fingerprint of the job that was submitted.
+[<Literal>]
+let JobVariable = "SOJOURN_SLURM_JOB"
 
 /// This very tool, however it was installed. The nodes must see the same files.
 let private tool () : string list =
@@ -87,7 +102,7 @@ let private finished (folder: string) (job: string, count: int) : int list =
 let private submit
     (terminal: Terminal)
     (settings: Question.Settings)
-    (name: string, folder: string, result: string)
+    (fingerprint: string, name: string, folder: string, result: string)
     (missing: int list, count: int)
     : string * string =
     let ofResults = [ "--csv"; "--draws-csv"; "--report"; "--top" ]
@@ -100,12 +115,15 @@ let private submit
         // Slurm reads "%" in the name of a log, and with a backslash in it reads none.
         let output = if folder.Contains '\\' then "/dev/null" else Path.Combine(folder.Replace("%", "%%"), log)
 
-        (call
+        call
             "sbatch"
             ([ "--parsable"; $"--job-name={name}"; $"--cpus-per-task={threads}"; $"--output={output}" ] @ flags)
-            (String.concat "\n" script))
-            .Split(';')
-            .[0]
+            (String.concat "\n" script)
+        // A site may print a banner first.
+        |> List.map (fun line -> line.Split(';').[0])
+        |> List.tryFindBack (fun number -> number <> "" && String.forall Char.IsAsciiDigit number)
+        |> Option.defaultWith (fun () ->
+            Refuse.because (Fault.Malformed("sbatch gave no job number", "See with squeue whether it took the job")))
 
     let task = "\"$SLURM_ARRAY_TASK_ID\""
 
@@ -113,27 +131,51 @@ let private submit
         job
             "shard-%a.log"
             [ $"--array={Part.spans missing}" ]
-            [ $"""exec {quoted (tool () @ forShards)} --threads {threads} --shard {task}/{count} --out {quoted [ Path.Combine(folder, "part-") ]}{task}.json""" ]
+            [ $"export {JobVariable}={fingerprint}"
+              $"""exec {quoted (tool () @ forShards)} --threads {threads} --shard {task}/{count} --out {quoted [ Path.Combine(folder, "part-") ]}{task}.json""" ]
 
     // After a shard has failed, the merge still runs, and its log names the parts that are missing.
-    shards,
-    job
-        "merge.log"
-        [ $"--dependency=afterany:{shards}" ]
-        [ $"""trap {quoted [ "rm -f " + quoted [ result + ".tmp" ] ]} EXIT"""
-          $"""{quoted (tool () @ [ "merge"; folder; "--threads"; string threads ] @ forMerge)} > {quoted [ result + ".tmp" ]}"""
-          $"""mv {quoted [ result + ".tmp"; result ]}""" ]
+    let merge () =
+        job
+            "merge.log"
+            [ $"--dependency=afterany:{shards}" ]
+            [ $"""trap {quoted [ "rm -f " + quoted [ result + ".tmp" ] ]} EXIT"""
+              $"""{quoted (tool () @ [ "merge"; folder; "--threads"; string threads ] @ forMerge)} > {quoted [ result + ".tmp" ]}"""
+              $"""mv {quoted [ result + ".tmp"; result ]}""" ]
 
-/// With every part there, it prints their merge.
-let run (terminal: Terminal) (settings: Question.Settings) (count: int) (request: Request, model: Model) : unit =
-    let job = Job.create settings.Axes request model |> Job.fingerprint
+    match Refuse.catch merge with
+    | Ok number -> shards, number
+    | Error error ->
+        Refuse.because (
+            Fault.Malformed(
+                $"the shards are queued as job {shards}, but their merge is not: {error.Message.TrimEnd '.'}",
+                "When they are done, run this again for the result"
+            )
+        )
+
+/// The numbers of this job's entries in the queue. The names of all jobs in one folder begin alike, and another of them is refused.
+let private queued (folder: string) (prefix: string, name: string) : string list =
+    [ for line in call "squeue" [ "--noheader"; "--me"; "--format=%F %j" ] "" do
+          match line.Split(' ', 2) with
+          | [| number; own |] when own = name -> number
+          | [| number; own |] when own.StartsWith(prefix, StringComparison.Ordinal) ->
+              Refuse.inFile
+                  folder
+                  (Fault.Malformed(
+                      $"job {number} will write to this folder, and its model, flags, seed or number of shards are different",
+                      "Name another folder with --out, or cancel that job"
+                  ))
+          | _ -> () ]
+    |> List.distinct
+
+/// With every part there, it prints their merge. `rehearse` is called before anything is submitted.
+let run (terminal: Terminal) (settings: Question.Settings) (count: int) (rehearse: unit -> unit) (model: Model) : unit =
+    let job = Job.create settings.Axes settings.Request model |> Job.fingerprint
     let folder = Path.TrimEndingDirectorySeparator(Path.GetFullPath(defaultArg settings.Out $"sojourn-{job[..7]}"))
     let result = Path.Combine(folder, (if settings.Wanted.Json then "result.json" else "result.txt"))
-    // One name for each job and folder, by which the queue is asked.
-    let name =
-        "sojourn-"
-        + (Convert.ToHexStringLower(Security.Cryptography.SHA256.HashData(Text.Encoding.UTF8.GetBytes(job + folder))))[..11]
-
+    let place = Convert.ToHexStringLower(Security.Cryptography.SHA256.HashData(Text.Encoding.UTF8.GetBytes folder))
+    let prefix = $"sojourn-{place[..9]}-"
+    let name = $"{prefix}{job[..9]}-{count}"
     let missing = List.except (if Directory.Exists folder then finished folder (job, count) else []) [ 1..count ]
 
     let say (sentence: string) (jobs: string list, submitted: int list) =
@@ -156,19 +198,22 @@ let run (terminal: Terminal) (settings: Question.Settings) (count: int) (request
     if missing.IsEmpty then
         Merge.files terminal (settings.Wanted, settings.Model) settings.Threads (Merge.partsIn folder)
     else
-        match
-            (call "squeue" [ "--noheader"; $"--name={name}"; "--format=%F" ] "")
-                .Split('\n', StringSplitOptions.RemoveEmptyEntries)
-            |> Array.distinct
-        with
-        | [||] ->
+        match queued folder (prefix, name) with
+        | [] ->
+            rehearse ()
+            terminal.Cancellation.ThrowIfCancellationRequested()
             Disk.createFolder folder
-            let shards, merge = submit terminal settings (name, folder, result) (missing, count)
+
+            // Were a shard to fail, an earlier result would pass for this one.
+            for earlier in [ "result.txt"; "result.json" ] do
+                Disk.setAside (Path.Combine(folder, earlier))
+
+            let shards, merge = submit terminal settings (job, name, folder, result) (missing, count)
 
             say
                 $"Submitted shards {Part.spans missing} of {count} as job {shards}, and their merge as job {merge}.\nIt will write {result}. Run this again for the result, or to redo the shards that fail."
                 ([ shards; merge ], missing)
-        | queued ->
+        | numbers ->
             say
-                $"""{count - missing.Length} of {count} parts are done, and the job is still in the queue ({String.Join(", ", queued)}). Nothing was submitted."""
-                (List.ofArray queued, [])
+                $"""{count - missing.Length} of {count} parts are done, and the job is still in the queue ({String.Join(", ", numbers)}). Nothing was submitted."""
+                (numbers, [])

@@ -37,18 +37,21 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
             Fault.Unsupported("a sweep prints only measures and their derivatives", "Add --csv FILE for the rest")
         )
 
-    // The table has only the values. But the derivatives change how samples are cut into blocks, and a merge must give the same table.
-    let isTable = not (wanted.Json || wanted.Csv.IsSome || request.Effort.IsSamples)
+    // The table has only the values. But the derivatives change how much is sampled, and a merge must give the same table.
+    let asked (model: Model) =
+        let neverSamples = model.IsMarkov || request.Method.IsExact
+
+        { request with
+            Sensitivities = request.Sensitivities && (wanted.Json || wanted.Csv.IsSome || not neverSamples) }
 
     Shards.orElse terminal settings (fun () ->
-        let asked = { request with Sensitivities = request.Sensitivities && not isTable }
-
         let sweep, seconds =
             Terminal.watch terminal settings.Threads (fun control ->
                 let model, read = Terminal.timed (fun () -> ModelFile.load settings.Read settings.Model)
 
                 let sweep, solve =
-                    Terminal.timed (fun () -> Analysis.sweep (Control.allowPartial control) settings.Axes asked model)
+                    Terminal.timed (fun () ->
+                        Analysis.sweep (Control.allowPartial control) settings.Axes (asked model) model)
 
                 sweep, [ "read", read; "solve", solve ])
 

@@ -48,7 +48,7 @@ let private apply (own: Settings) (argument: Argument) : Settings =
     | Argument.Path path -> { own with Paths = own.Paths @ [ Flags.modelPath<Argument> "" path ] }
     | Argument.Given text -> { own with Given = own.Given @ [ text ] }
     | Argument.Columns text -> { own with Read.Columns = own.Read.Columns @ Flags.pairs "--columns" "=" text }
-    | Argument.Unit name -> { own with Read.Unit = Some name }
+    | Argument.Unit name -> { own with Read.Unit = Some(Flags.timeUnit name) }
     | Argument.Dates text -> { own with Read.Dates = Some(Flags.dates text) }
     | Argument.Top text -> { own with Wanted.Top = Flags.top text }
     | Argument.Threads text -> { own with Threads = Some(Flags.smallCount "--threads" text) }

@@ -79,7 +79,7 @@ module ModelFile =
                     name
                     (Fault.Unsupported(
                         $"a model of the kind '{model.Kind}' cannot be written as '{other}'",
-                        "Write a chain, a CTBN, a fault tree or a metamodel as .json, a Bayesian network as .bif or .xdsl, and any model as .dot"
+                        "Write an explicit chain, a CTBN (into which a fault tree can be converted) or a metamodel as .json, a Bayesian network as .bif or .xdsl, and any model as .dot"
                     )))
 
     /// Writes what `format` gives, through a temporary name.

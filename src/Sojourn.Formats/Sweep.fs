@@ -16,6 +16,7 @@ module Sweep =
         [ for first in List.truncate 1 sweep.Points -> List.map fst first.At @ measures ]
         @ [ for point in sweep.Points -> List.map (snd >> Layout.given) point.At @ List.map (cell point) measures ]
         |> Layout.table 0
+        |> List.append (if sweep.IsPartial then [ "PARTIAL: the points so far." ] else [])
         |> Layout.lines
 
     /// A row a point and a column a measure, then the warnings.

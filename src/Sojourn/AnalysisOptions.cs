@@ -23,7 +23,7 @@ public enum Method
     /// <summary>CTBNs and fault trees: solves one family of nodes at a time. An approximation of the long run.</summary>
     Isolation,
 
-    /// <summary>CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives.</summary>
+    /// <summary>CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives. Bayesian networks: likelihood weighting.</summary>
     Sampling,
 }
 
@@ -34,7 +34,7 @@ public enum Estimator
     Auto,
 
     /// <summary>Rubino's Y (X - r) / (r (1 - r)).</summary>
-    Paper,
+    Rubino,
 
     /// <summary>(Y - 1) (X - r) / (r (1 - r)).</summary>
     Centred,
@@ -134,7 +134,7 @@ public sealed record AnalysisOptions
     /// <summary>The order of that expansion.</summary>
     public int Order { get; init; } = Core.RequestModule.defaults.Order;
 
-    /// <summary>Markov models: a change of the generator, for <see cref="Answer.Changes"/>.</summary>
+    /// <summary>Markov models: a change of the generator, for <see cref="Answer.Perturbation"/>.</summary>
     public IReadOnlyList<RateChange> Perturbation { get; init; } = [];
 
     /// <summary>Quantities to differentiate by, for <see cref="Answer.Derived"/>.</summary>

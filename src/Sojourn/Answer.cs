@@ -28,7 +28,7 @@ public sealed record Sensitivity(string Parameter, string Description, double Va
 }
 
 /// <summary>One measure of one model, whatever its kind and whatever the method.</summary>
-public sealed class MeasureResult
+public sealed record MeasureResult
 {
     internal MeasureResult(Core.MeasureResult result)
     {
@@ -79,7 +79,7 @@ public sealed class Answer
         States = answer.States is null ? null : StateTable.From(answer.States.Value);
         Hessians = answer.Hessians.Map(own => new Hessian(own.Measure, [.. own.Parameters], own.Rows.Map(row => row.Map(Estimate.From))));
         Expansions = answer.Expansions.Map(Expansion.From);
-        Changes = answer.Changes.Map(own => new ChangeResult(own.Measure, Estimate.From(own.Derivative), Estimate.From(own.Change)));
+        Perturbation = answer.Perturbation.Map(own => new PerturbationResult(own.Measure, Estimate.From(own.Derivative), Estimate.From(own.Change)));
         Derived = answer.Derived.Map(own => new DerivedSensitivity(own.Measure, Sensitivity.From(own.Sensitivity)));
         Biases = answer.Biases.Map(own => new Bias(own.Measure, Estimate.From(own.Sampled), Estimate.From(own.Difference)));
         Posteriors = answer.Posteriors.Map(Posterior.From);
@@ -95,7 +95,7 @@ public sealed class Answer
     /// <summary>A result for each measure.</summary>
     public IReadOnlyList<MeasureResult> Results { get; }
 
-    /// <summary>If asked for, ranked by the Fussell importance.</summary>
+    /// <summary>If asked for, ranked by the Fussell-Vesely importance.</summary>
     public IReadOnlyList<Importance> Importance { get; }
 
     /// <summary>If asked for, a network's minimum cuts.</summary>
@@ -114,7 +114,7 @@ public sealed class Answer
     public IReadOnlyList<Expansion> Expansions { get; }
 
     /// <summary>The effects of the perturbation, if one was given.</summary>
-    public IReadOnlyList<ChangeResult> Changes { get; }
+    public IReadOnlyList<PerturbationResult> Perturbation { get; }
 
     /// <summary>Each measure's derivative by each derived quantity.</summary>
     public IReadOnlyList<DerivedSensitivity> Derived { get; }

@@ -49,7 +49,7 @@ public enum GraphSearch
 }
 
 /// <summary>The prior of every table, and so the score of a graph.</summary>
-public sealed class Prior
+public sealed record Prior
 {
     private Prior(Core.Prior inner) => Inner = inner;
 
@@ -60,6 +60,9 @@ public sealed class Prior
 
     /// <summary>So many observations, spread evenly over the table. Equivalent graphs have the same score.</summary>
     public static Prior BDeu(double strength = 1) => new(Core.Prior.NewBDeu(strength));
+
+    /// <summary>Its kind and strength.</summary>
+    public override string ToString() => Inner.ToString();
 }
 
 /// <summary>How to learn a Bayesian network.</summary>
@@ -96,18 +99,38 @@ public sealed record BayesOptions
     public ulong Seed { get; init; } = Core.BayesLearning.defaults.Seed.Value;
 
     internal Core.BayesRequest ToCore() => new(
-        Variables.ToCore(), Search.ToCase<Core.GraphSearch>(), Prior.Inner, MaxParents, Tiers.ToList(tier => tier.ToFSharp()), Required.ToTuples(), Forbidden.ToTuples(), Restarts, Alpha, Core.SeedModule.create(Seed));
+        Variables.NotNull().ToCore(), Search.ToCase<Core.GraphSearch>(), Prior.NotNull().Inner, MaxParents, Tiers.ToList(tier => tier.ToFSharp()), Required.ToTuples(), Forbidden.ToTuples(), Restarts, Alpha, Core.SeedModule.create(Seed));
 }
 
 /// <summary>A Bayesian network and how it was found.</summary>
-/// <param name="Model">The network.</param>
-/// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
-/// <param name="Cases">The observations used.</param>
-/// <param name="Notes">How it was learned.</param>
-/// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedBayes(BayesNetwork Model, double Score, int Cases, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+public sealed class LearnedBayes
 {
-    internal Core.LearnedBayes? Inner { get; init; }
+    internal LearnedBayes(Core.LearnedBayes found)
+    {
+        Inner = found;
+        Model = new(found.Model);
+        Score = found.Score;
+        Cases = found.Cases;
+        Notes = [.. found.Notes];
+        Warnings = [.. found.Warnings];
+    }
+
+    /// <summary>The network.</summary>
+    public BayesNetwork Model { get; }
+
+    /// <summary>The logarithm of the BDeu score with a strength of 1.</summary>
+    public double Score { get; }
+
+    /// <summary>The observations used.</summary>
+    public int Cases { get; }
+
+    /// <summary>How it was learned.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    /// <summary>What to know before trusting it.</summary>
+    public IReadOnlyList<string> Warnings { get; }
+
+    internal Core.LearnedBayes Inner { get; }
 }
 
 /// <summary>A table with a row for each observation and a column for each variable. Its methods throw <see cref="SojournException"/> where they refuse.</summary>
@@ -129,9 +152,6 @@ public sealed class Observations
         new(Core.ObservationsModule.create(columns.ToFSharp(), rows.Select(row => row.ToFSharp())).OrThrow());
 
     /// <summary>A graph and its tables. Rows with an empty cell are left out.</summary>
-    public LearnedBayes LearnBayes(BayesOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
-    {
-        var found = Core.BayesLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), inner).OrThrow(cancellationToken);
-        return new(new(found.Model), found.Score, found.Cases, [.. found.Notes], [.. found.Warnings]) { Inner = found };
-    }
+    public LearnedBayes LearnBayes(BayesOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
+        new(Core.BayesLearning.learn(Interop.Control(null, progress, cancellationToken), (options ?? new()).ToCore(), inner).OrThrow(cancellationToken));
 }

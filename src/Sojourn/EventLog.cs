@@ -12,21 +12,43 @@ public enum DateOrder
     MonthFirst,
 }
 
+/// <summary>The unit of a log's times.</summary>
+public enum TimeUnit
+{
+    /// <summary>Of one second.</summary>
+    Seconds,
+
+    /// <summary>Of 60 seconds.</summary>
+    Minutes,
+
+    /// <summary>Of 60 minutes.</summary>
+    Hours,
+
+    /// <summary>Of 24 hours.</summary>
+    Days,
+
+    /// <summary>Of 7 days.</summary>
+    Weeks,
+
+    /// <summary>Of 365.25 days.</summary>
+    Years,
+}
+
 /// <summary>How to read a log.</summary>
 public sealed record LogOptions
 {
     /// <summary>The headings of "case", "time", "event", "state", "variable" and "value", where they are not usual ones; "none" for no such column.</summary>
     public IReadOnlyDictionary<string, string> Columns { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
-    /// <summary>"seconds", "minutes", "hours", "days", "weeks" or "years". Timestamps become hours by default; numbers are only labelled.</summary>
-    public string? Unit { get; init; }
+    /// <summary>Timestamps become hours by default; numbers are only labelled.</summary>
+    public TimeUnit? Unit { get; init; }
 
     /// <summary>The order of day and month; null to settle that from the whole column.</summary>
     public DateOrder? Dates { get; init; }
 
     internal Formats.LogOptions ToCore() => new(
         Columns.ToPairs(heading => heading),
-        Unit.ToOption(),
+        (Unit?.ToCase<Formats.TimeUnit>()).ToOption(),
         (Dates?.ToCase<Formats.DateOrder>()).ToOption());
 }
 
@@ -53,7 +75,7 @@ public sealed class EventLog
 
     /// <summary>From rows in any order, each with a text for each column; an empty text is no value.</summary>
     public static EventLog Create(IEnumerable<string> columns, IEnumerable<(string Case, double Time, IReadOnlyList<string> Cells)> rows) =>
-        new(Core.EventLogModule.create(columns.ToFSharp(), rows.Select(row => Tuple.Create(row.Case.NotNull(), row.Time, row.Cells.ToFSharp()))).OrThrow());
+        new(Core.EventLogModule.create(columns.ToFSharp(), rows.NotNull().Select(row => Tuple.Create(row.Case.NotNull(), row.Time, row.Cells.ToFSharp()))).OrThrow());
 
     /// <summary>The log's time at a moment; null unless it was read from timestamps.</summary>
     public double? TimeAt(DateTimeOffset moment) => Core.EventLogModule.timeAt(moment, Inner).ToNullable();
@@ -75,14 +97,14 @@ public sealed class EventLog
     {
         options ??= new();
         var found = Core.CtbnLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken);
-        return Learned.Of(found, new Ctbn(found.Model)) with { Network = found };
+        return Learned.Of(found, new Ctbn(found.Model));
     }
 
     /// <summary>A metamodel of the simulation that gave these runs, validated and repaired.</summary>
     public LearnedMetamodel LearnMetamodel(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         options ??= new();
-        return LearnedMetamodel.From(Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken));
+        return new LearnedMetamodel(Core.MetamodelLearning.learn(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken));
     }
 
     /// <summary>The runs as a metamodel with these options sees them: classified, cut into bins and held to the horizon.</summary>

@@ -36,6 +36,12 @@ public sealed class Gate
 {
     private Gate(string name, Core.GateKind kind, IEnumerable<string> children) => Inner = new(name.NotNull(), kind, children.ToFSharp());
 
+    /// <summary>Its name.</summary>
+    public string Name => Inner.Name;
+
+    /// <summary>Its children, from left to right.</summary>
+    public IReadOnlyList<string> Children => Inner.Children.Map(child => child);
+
     internal Core.Gate Inner { get; }
 
     /// <summary>Fails when all its children have.</summary>
@@ -117,5 +123,5 @@ public sealed class FaultTree : Model
     /// <summary>The tree as a CTBN, whose measures differ from the tree's by about one part in the gates' speed.</summary>
     /// <exception cref="SojournException">The tree has no such encoding.</exception>
     public Ctbn ToCtbn(double? gateSpeed = null, IReadOnlyDictionary<string, double>? parameters = null) =>
-        new(Core.FaultTreeModule.toCtbn(gateSpeed ?? Core.FaultTreeModule.gateSpeed, parameters.ToFSharp(), tree).OrThrow());
+        new(Core.FaultTreeModule.toCtbn(gateSpeed.ToOption(), parameters.ToFSharp(), tree).OrThrow());
 }

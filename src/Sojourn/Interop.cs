@@ -17,18 +17,18 @@ internal static class Interop
     public static T? ToNullable<T>(this FSharpOption<T>? option)
         where T : struct => option is null ? null : option.Value;
 
-    public static FSharpList<TResult> ToList<T, TResult>(this IEnumerable<T>? items, Func<T, TResult> convert) =>
-        ListModule.OfSeq((items ?? []).Select(item => convert(item ?? throw new ArgumentException("An item is null.", nameof(items)))));
+    public static FSharpList<TResult> ToList<T, TResult>(this IEnumerable<T> items, Func<T, TResult> convert) =>
+        ListModule.OfSeq(items.NotNull().Select(item => convert(item ?? throw new ArgumentException("An item is null.", nameof(items)))));
 
     public static FSharpList<string> ToFSharp(this IEnumerable<string> names) => names.ToList(name => name);
 
-    public static FSharpList<Tuple<string, TResult>> ToPairs<T, TResult>(this IEnumerable<KeyValuePair<string, T>>? pairs, Func<T, TResult> convert) =>
+    public static FSharpList<Tuple<string, TResult>> ToPairs<T, TResult>(this IEnumerable<KeyValuePair<string, T>> pairs, Func<T, TResult> convert) =>
         pairs.ToList(pair => Tuple.Create(pair.Key, convert(pair.Value ?? throw new ArgumentException("A value is null.", nameof(pairs)))));
 
     public static T NotNull<T>([NotNull] this T? value, [CallerArgumentExpression(nameof(value))] string? name = null)
         where T : class => value ?? throw new ArgumentNullException(name);
 
-    public static FSharpList<Tuple<string, string>> ToTuples(this IEnumerable<(string, string)>? pairs) =>
+    public static FSharpList<Tuple<string, string>> ToTuples(this IEnumerable<(string, string)> pairs) =>
         pairs.ToList(pair => Tuple.Create(pair.Item1.NotNull(), pair.Item2.NotNull()));
 
     public static IReadOnlyDictionary<string, TResult> ToDictionary<T, TResult>(this FSharpList<Tuple<string, T>> pairs, Func<T, TResult> convert) =>

@@ -1,3 +1,5 @@
+using System.Collections.ObjectModel;
+
 namespace Sojourn;
 
 /// <summary>A rate of a learned model.</summary>
@@ -21,45 +23,54 @@ public sealed record Difference(IReadOnlyList<string> After, string LearnedState
 /// <summary>How well a chain explains a log.</summary>
 /// <param name="LogLikelihood">Of the events and waits of the cases that are possible.</param>
 /// <param name="Events">The events in those.</param>
-/// <param name="Impossible">The cases that the chain cannot produce.</param>
-public sealed record Likelihood(double LogLikelihood, int Events, int Impossible);
+/// <param name="ImpossibleCases">The cases that the chain cannot produce.</param>
+public sealed record Likelihood(double LogLikelihood, int Events, int ImpossibleCases);
 
 /// <summary>What a log gave.</summary>
 /// <typeparam name="TModel">The kind of model.</typeparam>
-/// <param name="Model">Each of its rates is a parameter.</param>
-/// <param name="Posterior">Their distribution, for <see cref="AnalysisOptions.Uncertainty"/>.</param>
-/// <param name="Rates">The one seen least often comes first.</param>
-/// <param name="Sizes">Such as "cases", "events" and "states".</param>
-/// <param name="Arcs">For a CTBN.</param>
-/// <param name="LogLikelihood">Of the log's events and waits, at the model's values.</param>
-/// <param name="Notes">How it was learned.</param>
-/// <param name="Warnings">What to know before trusting it.</param>
-public sealed record Learned<TModel>(
-    TModel Model,
-    Uncertainty Posterior,
-    IReadOnlyList<LearnedRate> Rates,
-    IReadOnlyDictionary<string, long> Sizes,
-    IReadOnlyList<(string Parent, string Child)> Arcs,
-    double LogLikelihood,
-    IReadOnlyList<string> Notes,
-    IReadOnlyList<string> Warnings)
+public sealed class Learned<TModel>
 {
-    internal Core.Learned<Core.MarkovModel>? Chain { get; init; }
+    internal Learned(object inner, TModel model, Uncertainty posterior) => (Inner, Model, Posterior) = (inner, model, posterior);
 
-    internal Core.Learned<Core.Ctbn>? Network { get; init; }
+    /// <summary>Each of its rates is a parameter.</summary>
+    public TModel Model { get; }
+
+    /// <summary>Their distribution, for <see cref="AnalysisOptions.Uncertainty"/>.</summary>
+    public Uncertainty Posterior { get; }
+
+    /// <summary>The one seen least often comes first.</summary>
+    public IReadOnlyList<LearnedRate> Rates { get; internal init; } = [];
+
+    /// <summary>Such as "cases", "events" and "states".</summary>
+    public IReadOnlyDictionary<string, long> Sizes { get; internal init; } = ReadOnlyDictionary<string, long>.Empty;
+
+    /// <summary>For a CTBN.</summary>
+    public IReadOnlyList<(string Parent, string Child)> Arcs { get; internal init; } = [];
+
+    /// <summary>Of the log's events and waits, at the model's values.</summary>
+    public double LogLikelihood { get; internal init; }
+
+    /// <summary>How it was learned.</summary>
+    public IReadOnlyList<string> Notes { get; internal init; } = [];
+
+    /// <summary>What to know before trusting it.</summary>
+    public IReadOnlyList<string> Warnings { get; internal init; } = [];
+
+    /// <summary>Core's result, whose type of model answers to this one's.</summary>
+    internal object Inner { get; }
 }
 
 internal static class Learned
 {
-    public static Learned<TModel> Of<TCore, TModel>(Core.Learned<TCore> found, TModel model) => new(
-        model,
-        new(found.Posterior),
-        found.Rates.Map(own => new LearnedRate(own.Parameter, own.Description, own.Count, own.Time, Estimate.From(own.Rate))),
-        found.Sizes.ToDictionary(size => size),
-        found.Arcs.Map(arc => arc.ToValueTuple()),
-        found.LogLikelihood,
-        found.Notes.Map(note => note),
-        found.Warnings.Map(warning => warning));
+    public static Learned<TModel> Of<TCore, TModel>(Core.Learned<TCore> found, TModel model) => new(found, model, new(found.Posterior))
+    {
+        Rates = found.Rates.Map(own => new LearnedRate(own.Parameter, own.Description, own.Count, own.Time, Estimate.From(own.Rate))),
+        Sizes = found.Sizes.ToDictionary(size => size),
+        Arcs = found.Arcs.Map(arc => arc.ToValueTuple()),
+        LogLikelihood = found.LogLikelihood,
+        Notes = [.. found.Notes],
+        Warnings = [.. found.Warnings],
+    };
 
-    public static Learned<MarkovModel> OfChain(Core.Learned<Core.MarkovModel> found) => Of(found, new MarkovModel(found.Model)) with { Chain = found };
+    public static Learned<MarkovModel> OfChain(Core.Learned<Core.MarkovModel> found) => Of(found, new MarkovModel(found.Model));
 }

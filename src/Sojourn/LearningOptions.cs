@@ -78,11 +78,11 @@ public sealed record VariableOptions
     /// <summary>The time until which each case's last values hold.</summary>
     public double? Horizon { get; init; }
 
-    /// <summary>A column of more than twelve different numbers is cut into this many bins.</summary>
-    public int Bins { get; init; } = Core.Variables.defaults.Bins;
+    /// <summary>A column of more than twelve different numbers is cut into this many bins; null for 3, or in a metamodel 8.</summary>
+    public int? Bins { get; init; }
 
-    /// <summary>Where to cut.</summary>
-    public Binning Binning { get; init; }
+    /// <summary>Where to cut; null for equal frequency, or in a metamodel k-means.</summary>
+    public Binning? Binning { get; init; }
 
     /// <summary>Variables to cut at given values instead.</summary>
     public IReadOnlyDictionary<string, IReadOnlyList<double>> Cuts { get; init; } = ReadOnlyDictionary<string, IReadOnlyList<double>>.Empty;
@@ -91,8 +91,8 @@ public sealed record VariableOptions
         Variables.ToFSharp(),
         Initial.ToPairs(value => value),
         Horizon.ToOption(),
-        Bins,
-        Binning.ToCase<Core.Binning>(),
+        Bins.ToOption(),
+        (Binning?.ToCase<Core.Binning>()).ToOption(),
         Cuts.ToPairs(cuts => cuts.ToList(cut => cut)));
 }
 
@@ -121,7 +121,7 @@ public sealed record CtbnOptions
     public int? Threads { get; init; }
 
     internal Core.CtbnRequest ToCore() => new(
-        Variables.ToCore(),
+        Variables.NotNull().ToCore(),
         MaxParents,
         Required.ToTuples(),
         Forbidden.ToTuples(),

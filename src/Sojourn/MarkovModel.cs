@@ -106,7 +106,7 @@ public sealed class MarkovModel : Model
             chain.Parameters.ToPairs(value => value),
             chain.States.ToFSharp(),
             chain.Initial.ToPairs(chance => chance),
-            chain.Transitions.ToList(move => new Core.Transition(move.From, move.To, move.Rate, move.Event.ToOption())),
+            chain.Transitions.ToList(move => new Core.Transition(move.From.NotNull(), move.To.NotNull(), move.Rate.NotNull(), move.Event.ToOption())),
             chain.Labels.ToPairs(states => states.ToFSharp()),
             chain.Rewards.ToPairs(rates => rates.ToList(rate => rate.ToTuple())));
         return new(Core.Chain.create(definition).OrThrow());
@@ -126,6 +126,10 @@ public sealed class MarkovModel : Model
         return new(Core.PetriNet.create(definition).OrThrow());
     }
 
+    /// <summary>The same model with other values for some parameters and constants. Every open constant needs one.</summary>
+    /// <exception cref="SojournException">A name or a value is faulty.</exception>
+    public MarkovModel WithParameters(IReadOnlyDictionary<string, double> values) => new(Core.MarkovModelModule.withParameters(values.NotNull().ToFSharp(), markov).OrThrow());
+
     /// <summary>The smallest chain that gives every trace the same probability by the stable relation. Its rates are plain numbers.</summary>
     public MarkovModel Minimise(IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
         new(Core.LabelledChain.minimise(Interop.Control(null, progress, cancellationToken), markov).OrThrow(cancellationToken));
@@ -143,14 +147,14 @@ public sealed class MarkovModel : Model
         ArgumentNullException.ThrowIfNull(log);
         var control = Interop.Control(null, progress, cancellationToken);
         var found = Core.LabelledChain.logLikelihood(control, (options ?? new()).ToCore(), log.Inner, markov).OrThrow(cancellationToken);
-        return new(found.LogLikelihood, found.Events, found.Impossible);
+        return new(found.LogLikelihood, found.Events, found.ImpossibleCases);
     }
 
     /// <summary>The transitions of a learned chain whose counts this design cannot explain.</summary>
     public IReadOnlyList<Difference> Differences(Learned<MarkovModel> learned, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
-        var chain = learned?.Chain ?? throw new ArgumentException("Give the result of learning a chain.", nameof(learned));
-        return Core.LabelledChain.differences(Interop.Control(null, progress, cancellationToken), markov, chain).OrThrow(cancellationToken).Map(
+        var chain = (Core.Learned<Core.MarkovModel>)learned.NotNull().Inner;
+        return Core.LabelledChain.differences(Interop.Control(null, progress, cancellationToken), chain, markov).OrThrow(cancellationToken).Map(
             own => new Difference(own.After.Map(name => name), own.LearnedState, own.DesignState, own.Event, own.EntersDown, Estimate.From(own.Learned), own.Design));
     }
 }

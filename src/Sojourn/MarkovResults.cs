@@ -21,7 +21,7 @@ public sealed record RateChange(string From, string To, double By);
 /// <param name="Measure">The measure's name.</param>
 /// <param name="Derivative">π Q g, the derivative in that direction.</param>
 /// <param name="Change">π′ Q g, the whole change, however large Q is.</param>
-public sealed record ChangeResult(string Measure, Estimate Derivative, Estimate Change);
+public sealed record PerturbationResult(string Measure, Estimate Derivative, Estimate Change);
 
 /// <summary>A number for each state.</summary>
 /// <param name="Name">"long-run", "at-time", or "potential:" and a measure.</param>

@@ -7,42 +7,70 @@ namespace Sojourn;
 /// <param name="Deviation">The largest standard deviation of a share of so many runs.</param>
 /// <param name="Rmse">Over all states and times.</param>
 /// <param name="Limit">The most that sampling noise explains.</param>
-/// <param name="Largest">The largest error.</param>
+/// <param name="LargestError">Over all states and times.</param>
 /// <param name="State">Where that is.</param>
 /// <param name="Time">When that is, for a state variable.</param>
 /// <param name="IsValid">Whether the errors are within the noise.</param>
 public sealed record Comparison(
-    IReadOnlyList<string> Given, string Variable, int Runs, double Deviation, double Rmse, double Limit, double Largest, string State, double? Time, bool IsValid);
+    IReadOnlyList<string> Given, string Variable, int Runs, double Deviation, double Rmse, double Limit, double LargestError, string State, double? Time, bool IsValid);
 
 /// <summary>A metamodel against some runs.</summary>
-/// <param name="IsValid">Whether every comparison is.</param>
-/// <param name="IsHeldOut">Whether the runs are others than those that it was learned from.</param>
-/// <param name="Comparisons">The one farthest beyond its limit comes first.</param>
-/// <param name="Warnings">What is invalid, or had too few runs.</param>
-public sealed record Validated(bool IsValid, bool IsHeldOut, IReadOnlyList<Comparison> Comparisons, IReadOnlyList<string> Warnings)
+public sealed class Validated
 {
-    internal Core.Validated? Inner { get; init; }
+    internal Validated(Core.Validated found)
+    {
+        Inner = found;
+        IsValid = found.IsValid;
+        IsHeldOut = found.IsHeldOut;
+        Comparisons = found.Comparisons.Map(
+            own => new Comparison([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.LargestError, own.State, own.Time.ToNullable(), own.IsValid));
+        Warnings = [.. found.Warnings];
+    }
 
-    internal static Validated From(Core.Validated found) => new(
-        found.IsValid,
-        found.IsHeldOut,
-        found.Comparisons.Map(own => new Comparison([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.Largest, own.State, own.Time.ToNullable(), own.IsValid)),
-        [.. found.Warnings])
-    { Inner = found };
+    /// <summary>Whether every comparison is.</summary>
+    public bool IsValid { get; }
+
+    /// <summary>Whether the runs are others than those that it was learned from.</summary>
+    public bool IsHeldOut { get; }
+
+    /// <summary>The one farthest beyond its limit comes first.</summary>
+    public IReadOnlyList<Comparison> Comparisons { get; }
+
+    /// <summary>What is invalid, or had too few runs.</summary>
+    public IReadOnlyList<string> Warnings { get; }
+
+    internal Core.Validated Inner { get; }
 }
 
 /// <summary>A metamodel and how it was found.</summary>
-/// <param name="Model">The metamodel.</param>
-/// <param name="Score">The logarithm of the BDeu score with a strength of 1.</param>
-/// <param name="Validation">Against the runs that it was learned from.</param>
-/// <param name="Notes">How it was learned.</param>
-/// <param name="Warnings">What to know before trusting it.</param>
-public sealed record LearnedMetamodel(Metamodel Model, double Score, Validated Validation, IReadOnlyList<string> Notes, IReadOnlyList<string> Warnings)
+public sealed class LearnedMetamodel
 {
-    internal Core.LearnedMetamodel? Inner { get; init; }
+    internal LearnedMetamodel(Core.LearnedMetamodel found)
+    {
+        Inner = found;
+        Model = new(found.Model);
+        Score = found.Score;
+        Validation = new(found.Validation);
+        Notes = [.. found.Notes];
+        Warnings = [.. found.Warnings];
+    }
 
-    internal static LearnedMetamodel From(Core.LearnedMetamodel found) =>
-        new(new(found.Model), found.Score, Validated.From(found.Validation), [.. found.Notes], [.. found.Warnings]) { Inner = found };
+    /// <summary>The metamodel.</summary>
+    public Metamodel Model { get; }
+
+    /// <summary>The logarithm of the BDeu score with a strength of 1.</summary>
+    public double Score { get; }
+
+    /// <summary>Against the runs that it was learned from.</summary>
+    public Validated Validation { get; }
+
+    /// <summary>How it was learned.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    /// <summary>What to know before trusting it.</summary>
+    public IReadOnlyList<string> Warnings { get; }
+
+    internal Core.LearnedMetamodel Inner { get; }
 }
 
 /// <summary>A dynamic Bayesian network that stands for a simulation. Ask it with <see cref="AnalysisOptions.Targets"/>.</summary>
@@ -72,6 +100,6 @@ public sealed class Metamodel : Model
     public Validated Validate(EventLog log, IEnumerable<string>? given = null, int? threads = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(log);
-        return Validated.From(Core.Validation.run(Interop.Control(threads, progress, cancellationToken), (given ?? []).ToFSharp(), log.Inner, metamodel).OrThrow(cancellationToken));
+        return new Validated(Core.Validation.run(Interop.Control(threads, progress, cancellationToken), (given ?? []).ToFSharp(), log.Inner, metamodel).OrThrow(cancellationToken));
     }
 }

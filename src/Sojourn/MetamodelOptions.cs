@@ -67,7 +67,7 @@ public sealed record InstantOptions
 public sealed record MetamodelOptions
 {
     /// <inheritdoc cref="CtbnOptions.Variables"/>
-    public VariableOptions Variables { get; init; } = new() { Bins = Core.MetamodelLearning.defaults.Variables.Bins, Binning = Binning.KMeans };
+    public VariableOptions Variables { get; init; } = new();
 
     /// <summary>The variables that are set before a run.</summary>
     public IReadOnlyList<string> Inputs { get; init; } = [];
@@ -112,16 +112,16 @@ public sealed record MetamodelOptions
     public int? Threads { get; init; }
 
     internal Core.MetamodelRequest ToCore() => new(
-        Variables.ToCore(),
+        Variables.NotNull().ToCore(),
         Inputs.ToFSharp(),
         Ended.ToOption(),
         Steps,
-        Instants.ToCore(),
+        Instants.NotNull().ToCore(),
         Counts.ToPairs(count => count),
         Pinned.ToPairs(times => times.ToList(time => time)),
         Common,
         Search.ToCase<Core.GraphSearch>(),
-        Prior.Inner,
+        Prior.NotNull().Inner,
         MaxParents,
         Required.ToTuples(),
         Forbidden.ToTuples(),

@@ -111,12 +111,12 @@ public sealed class Network : Model
     {
         ArgumentNullException.ThrowIfNull(link);
         ArgumentNullException.ThrowIfNull(link.Behaviour);
-        return new(link.From, link.To, link.Behaviour.ToCore(), link.Name.ToOption(), link.HalvingCost.ToOption());
+        return new(link.From.NotNull(), link.To.NotNull(), link.Behaviour.ToCore(), link.Name.ToOption(), link.HalvingCost.ToOption());
     }
 
     private static Core.Node ToCore(Node node)
     {
         ArgumentNullException.ThrowIfNull(node);
-        return new(node.Id, node.Label.ToOption(), (node.Behaviour?.ToCore()).ToOption(), node.HalvingCost.ToOption(), (node.Position?.ToTuple()).ToOption());
+        return new(node.Id.NotNull(), node.Label.ToOption(), (node.Behaviour?.ToCore()).ToOption(), node.HalvingCost.ToOption(), (node.Position?.ToTuple()).ToOption());
     }
 }

@@ -7,7 +7,7 @@ namespace Sojourn;
 /// <param name="Description">A link's two ends, or a node's label.</param>
 /// <param name="Birnbaum">How much more likely the system is down with it down than with it never failing.</param>
 /// <param name="Criticality">The share of the system's failure probability that goes if it never fails.</param>
-/// <param name="Fussell">The chance that it is down, given that the network is.</param>
+/// <param name="FussellVesely">The chance that it is down, given that the network is.</param>
 /// <param name="RiskAchievementWorth">The factor by which the unreliability grows while it is down.</param>
 /// <param name="RiskReductionWorth">The factor by which the unreliability shrinks if it never fails.</param>
 /// <param name="ReturnPerCost">
@@ -19,7 +19,7 @@ public sealed record Importance(
     string Description,
     Estimate Birnbaum,
     Estimate Criticality,
-    Estimate Fussell,
+    Estimate FussellVesely,
     Estimate RiskAchievementWorth,
     Estimate RiskReductionWorth,
     Estimate? ReturnPerCost)
@@ -29,7 +29,7 @@ public sealed record Importance(
         part.Description,
         Estimate.From(part.Birnbaum),
         Estimate.From(part.Criticality),
-        Estimate.From(part.Fussell),
+        Estimate.From(part.FussellVesely),
         Estimate.From(part.RiskAchievementWorth),
         Estimate.From(part.RiskReductionWorth),
         part.ReturnPerCost is null ? null : Estimate.From(part.ReturnPerCost.Value));

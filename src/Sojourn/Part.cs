@@ -43,10 +43,10 @@ public sealed class Part
 
     /// <summary>Takes the parts in any order. Refuses missing and repeated ones, and those of another job.</summary>
     public static Answer MergeAnalysis(IEnumerable<Part> parts, int? threads = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
-        new(Formats.PartModule.mergeAnalysis(Interop.Control(threads, progress, cancellationToken), parts.NotNull().ToList(part => part.inner)).OrThrow(cancellationToken));
+        new(Formats.PartModule.mergeAnalysis(Interop.Control(threads, progress, cancellationToken), parts.ToList(part => part.inner)).OrThrow(cancellationToken));
 
     /// <summary>Takes the parts in any order. Refuses missing and repeated ones, and those of another job.</summary>
-    public static Sweep MergeSweep(IEnumerable<Part> parts) => new(Formats.PartModule.mergeSweep(parts.NotNull().ToList(part => part.inner)).OrThrow());
+    public static Sweep MergeSweep(IEnumerable<Part> parts) => new(Formats.PartModule.mergeSweep(parts.ToList(part => part.inner)).OrThrow());
 
     /// <summary>Refuses a part that is damaged.</summary>
     public static Part Load(string path) => new(Formats.PartModule.load(path.NotNull()).OrThrow());

@@ -116,6 +116,9 @@ public sealed class Propagated
     /// <summary>What the reader must know before trusting them.</summary>
     public IReadOnlyList<string> Warnings { get; }
 
+    /// <summary>The parameters and measures that <see cref="Draws"/> has.</summary>
+    public IReadOnlyList<string> Names => inner.Draws.Names.Map(name => name);
+
     /// <summary>The values that a parameter or a measure had in the draws; NaN where a draw failed.</summary>
     /// <exception cref="KeyNotFoundException">There is no such name.</exception>
     public IReadOnlyList<double> Draws(string name) =>
@@ -123,5 +126,5 @@ public sealed class Propagated
 
     /// <summary>Writes a row for each draw, through a temporary name.</summary>
     /// <exception cref="SojournException">The file could not be written.</exception>
-    public void SaveDraws(string path) => Formats.Draws.saveCsv(path.NotNull(), inner.Draws).OrThrow();
+    public void SaveDrawsCsv(string path) => Formats.Draws.saveCsv(path.NotNull(), inner.Draws).OrThrow();
 }

@@ -11,38 +11,38 @@ public sealed class Report
     public string Headline => inner.Headline;
 
     /// <summary>With its rankings and distributions.</summary>
-    public static Report Of(Answer answer) => new(Formats.ReportModule.ofAnswer(Required(answer).Inner));
+    public static Report Of(Answer answer) => new(Formats.ReportModule.ofAnswer(answer.NotNull().Inner));
 
     /// <summary>With a drawing of the model too, at the options' values.</summary>
     public static Report Of(Answer answer, Model model, AnalysisOptions? options = null) =>
-        new(Formats.ReportModule.ofAnalysis((options ?? new()).ToCore(), Required(model).Inner, Required(answer).Inner));
+        new(Formats.ReportModule.ofAnalysis((options ?? new()).ToCore(), model.NotNull().Inner, answer.NotNull().Inner));
 
     /// <summary>With a curve for each measure.</summary>
-    public static Report Of(Sweep sweep) => new(Formats.ReportModule.ofSweep(Required(sweep).Inner));
+    public static Report Of(Sweep sweep) => new(Formats.ReportModule.ofSweep(sweep.NotNull().Inner));
 
     /// <summary>With the model and its rates.</summary>
-    public static Report Of(Learned<MarkovModel> learned) => new(Formats.ReportModule.ofChain(Required(Required(learned).Chain)));
+    public static Report Of(Learned<MarkovModel> learned) => new(Formats.ReportModule.ofChain((Core.Learned<Core.MarkovModel>)learned.NotNull().Inner));
 
     /// <inheritdoc cref="Of(Learned{MarkovModel})"/>
-    public static Report Of(Learned<Ctbn> learned) => new(Formats.ReportModule.ofCtbn(Required(Required(learned).Network)));
+    public static Report Of(Learned<Ctbn> learned) => new(Formats.ReportModule.ofCtbn((Core.Learned<Core.Ctbn>)learned.NotNull().Inner));
 
     /// <summary>With the graph.</summary>
-    public static Report Of(LearnedBayes learned) => new(Formats.ReportModule.ofBayes(Required(Required(learned).Inner)));
+    public static Report Of(LearnedBayes learned) => new(Formats.ReportModule.ofBayes(learned.NotNull().Inner));
 
     /// <summary>With every phase. The log is the one that it was learned from.</summary>
     public static Report Of(LearnedMetamodel learned, EventLog log, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default) =>
-        new(Formats.ReportModule.ofMetamodel(Interop.Control(null, progress, cancellationToken), Required(log).Inner, Required(Required(learned).Inner)).OrThrow(cancellationToken));
+        new(Formats.ReportModule.ofMetamodel(Interop.Control(null, progress, cancellationToken), log.NotNull().Inner, learned.NotNull().Inner).OrThrow(cancellationToken));
 
     /// <summary>The log and the metamodel are those that were compared.</summary>
     public static Report Of(Validated validated, Metamodel metamodel, EventLog log, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         var control = Interop.Control(null, progress, cancellationToken);
-        var own = ((Core.Model.Metamodel)Required(metamodel).Inner).Item;
-        return new(Formats.ReportModule.ofValidation(control, Required(log).Inner, own, Required(Required(validated).Inner)).OrThrow(cancellationToken));
+        var own = ((Core.Model.Metamodel)metamodel.NotNull().Inner).Item;
+        return new(Formats.ReportModule.ofValidation(control, log.NotNull().Inner, own, validated.NotNull().Inner).OrThrow(cancellationToken));
     }
 
     /// <summary>An answer's main chart as SVG: its distribution if it is a what-if, or else its elasticities. Null if it has neither.</summary>
-    public static string? Chart(Answer answer) => Formats.ReportModule.chart(Required(answer).Inner)?.Value;
+    public static string? Chart(Answer answer) => Formats.ReportModule.chart(answer.NotNull().Inner)?.Value;
 
     /// <summary>With this in place of its own title.</summary>
     public Report WithTitle(string title) => new(Formats.ReportModule.withTitle(title.NotNull(), inner));
@@ -55,7 +55,4 @@ public sealed class Report
 
     /// <inheritdoc cref="Answer.SaveCsv"/>
     public void Save(string path) => Formats.ReportModule.save(path.NotNull(), inner).OrThrow();
-
-    private static T Required<T>(T? value)
-        where T : class => value ?? throw new ArgumentException("An argument is null, or is not a result that Sojourn gave.");
 }

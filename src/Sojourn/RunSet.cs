@@ -68,7 +68,7 @@ public sealed class RunSet
     public LearnedMetamodel LearnMetamodel(MetamodelOptions? options = null, IProgress<AnalysisProgress>? progress = null, CancellationToken cancellationToken = default)
     {
         options ??= new();
-        return LearnedMetamodel.From(Core.MetamodelLearning.learnFromRuns(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), inner).OrThrow(cancellationToken));
+        return new LearnedMetamodel(Core.MetamodelLearning.learnFromRuns(Interop.Control(options.Threads, progress, cancellationToken), options.ToCore(), inner).OrThrow(cancellationToken));
     }
 
     /// <summary>A variable's probability curves at so many even steps.</summary>

@@ -8,7 +8,7 @@ namespace Sojourn;
 public sealed record SimulationOptions(double Horizon, int Runs = 100)
 {
     /// <summary>The same seed gives the same log.</summary>
-    public ulong Seed { get; init; } = Core.Simulation.defaults.Seed.Value;
+    public ulong Seed { get; init; } = Core.SeedModule.standard.Value;
 
     /// <summary>Values of parameters and open constants.</summary>
     public IReadOnlyDictionary<string, double> Parameters { get; init; } = ReadOnlyDictionary<string, double>.Empty;

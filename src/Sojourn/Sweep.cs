@@ -8,7 +8,7 @@ namespace Sojourn;
 public sealed record Axis(string Name, IReadOnlyList<double> Values)
 {
     internal static FSharpList<Core.Axis> ToCore(IEnumerable<Axis> axes) =>
-        axes.NotNull().ToList(axis => new Core.Axis(axis.Name.NotNull(), axis.Values.ToList(value => value)));
+        axes.ToList(axis => new Core.Axis(axis.Name.NotNull(), axis.Values.ToList(value => value)));
 }
 
 /// <summary>One point of a sweep's grid.</summary>

@@ -3,7 +3,7 @@ using Microsoft.FSharp.Core;
 namespace Sojourn;
 
 /// <summary>What is believed about one parameter. Its arguments are checked when it is used.</summary>
-public sealed class Distribution
+public sealed record Distribution
 {
     internal Distribution(Core.Distribution inner) => Inner = inner;
 
@@ -25,7 +25,7 @@ public sealed class Distribution
     public static Distribution LogUniform(double low, double high) => new(Core.Distribution.NewLogUniform(low, high));
 
     /// <summary>The maximum-entropy choice where only the order of magnitude is known: log-uniform between these powers of ten.</summary>
-    public static Distribution OfMagnitude(double low, double high) => new(Core.DistributionModule.ofMagnitude(low, high));
+    public static Distribution OfMagnitude(double lowExponent, double highExponent) => new(Core.DistributionModule.ofMagnitude(lowExponent, highExponent));
 
     /// <summary>Its logarithm has the mean mu and the standard deviation sigma.</summary>
     public static Distribution LogNormal(double mu, double sigma) => new(Core.Distribution.NewLogNormal(mu, sigma));
@@ -51,6 +51,9 @@ public sealed class Distribution
 
     /// <summary>The value that this share of it lies below.</summary>
     public double Quantile(double share) => Core.DistributionModule.quantile(share, Inner);
+
+    /// <summary>Its kind and arguments.</summary>
+    public override string ToString() => Inner.ToString();
 }
 
 /// <summary>A rank correlation with a latent variable: a source of information that several guesses share.</summary>

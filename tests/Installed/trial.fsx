@@ -94,6 +94,12 @@ let ofPackages () =
     let version =
         Regex.Match(Directory.GetFiles(packages, "Sojourn.Core.*").[0], @"Core\.(.*)\.nupkg$").Groups[1].Value
 
+    using (Compression.ZipFile.OpenRead(Path.Combine(packages, $"Sojourn.{version}.nupkg"))) (fun package ->
+        use reader = new StreamReader(package.GetEntry("Sojourn.nuspec").Open())
+
+        if not (reader.ReadToEnd().Contains $"id=\"Sojourn.Core\" version=\"[{version}]\"") then
+            failwith "The facade's package does not ask for exactly its own version of Core.")
+
     File.WriteAllText(
         inside "nuget.config",
         """<configuration><packageSources><add key="sojourn" value="packages" /></packageSources></configuration>"""

@@ -9,10 +9,7 @@ open Sojourn.Benchmarks.Timing
 let private get result = SojournError.orRaise result
 
 let private simulate runs horizon seed model =
-    Simulation.run
-        Control.defaults
-        { Simulation.defaults with Runs = runs; Horizon = horizon; Seed = Seed.create seed }
-        model
+    Simulation.run Control.defaults { Simulation.until horizon with Runs = runs; Seed = Seed.create seed } model
     |> get
 
 let private pumps =

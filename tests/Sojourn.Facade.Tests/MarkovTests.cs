@@ -14,6 +14,17 @@ public class MarkovTests
     private static readonly AnalysisOptions Down = new() { Measures = ["unavailability"] };
 
     [Fact]
+    public void TakesOtherValues()
+    {
+        var worn = Unit.WithParameters(new Dictionary<string, double> { ["l"] = 3 });
+        Assert.Equal(0.5, worn.Analyze(Down).Results[0].Value, 14);
+        Assert.Equal(0.5, Model.Parse("a.json", worn.Format("a.json")).Analyze(Down).Results[0].Value, 14);
+        Assert.Equal(0.75, worn.Analyze(Down with { Parameters = new Dictionary<string, double> { ["l"] = 9 } }).Results[0].Value, 14);
+        Assert.Throws<SojournException>(() => Unit.WithParameters(new Dictionary<string, double> { ["k"] = 3 }));
+        Assert.Throws<ArgumentNullException>(() => Unit.Analyze(new() { Measures = null! }));
+    }
+
+    [Fact]
     public void GivesMeasuresAndAnswersQueries()
     {
         var answer = Unit.Analyze(new() { Time = 2 });
@@ -38,7 +49,7 @@ public class MarkovTests
         Assert.Equal(-6.0 / 64, answer.Hessians[0].Rows[0][0].Value, 13);
         Assert.Equal(4, answer.Expansions[0].Radius, 12);
         Assert.Equal(0.25, answer.Expansions[0].ClosedForm!.Denominator[1], 12);
-        Assert.Equal(0.25, answer.Changes[0].Change.Value, 13);
+        Assert.Equal(0.25, answer.Perturbation[0].Change.Value, 13);
         Assert.Equal(9.0 / 16, answer.Derived[0].Sensitivity.Derivative.Value, 13);
     }
 

@@ -23,7 +23,7 @@ public class NetworkTests
 
     // Five standard errors: each case fails by chance on one seed in 1.7 million.
     [Theory]
-    [InlineData(Method.Standard, Estimator.Paper)]
+    [InlineData(Method.Standard, Estimator.Rubino)]
     [InlineData(Method.Skip, Estimator.Centred)]
     [InlineData(Method.Rare, Estimator.Auto)]
     public void SamplesWithEachMethod(Method method, Estimator estimator)

@@ -78,7 +78,7 @@ let ``importance measures equal their definitions`` () =
             let own = answer.Importance |> List.find (fun part -> part.Parameter = name)
             let worth = own.RiskReductionWorth
 
-            near (small.Down[i] * given 1.0 / down) 1e-14 own.Fussell.Value
+            near (small.Down[i] * given 1.0 / down) 1e-14 own.FussellVesely.Value
             && near (given 1.0 / down) 1e-14 own.RiskAchievementWorth.Value
             && (if given 0.0 = 0.0 then
                     worth.Value = infinity

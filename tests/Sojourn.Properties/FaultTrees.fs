@@ -134,7 +134,7 @@ let ``static trees equal enumeration, importance included`` () =
 
                near 1e-11 (failed - sound) own.Birnbaum.Value
                && near 1e-11 (p * (failed - sound) / top) own.Criticality.Value
-               && near 1e-11 (p * failed / top) own.Fussell.Value
+               && near 1e-11 (p * failed / top) own.FussellVesely.Value
                && near 1e-11 (failed / top) own.RiskAchievementWorth.Value
                && near 1e-9 (top / sound) own.RiskReductionWorth.Value))
 
@@ -145,7 +145,7 @@ let private tendsToExact (measure: string) text =
     match parse text with
     | Ok(Model.FaultTree tree) when tree.Elements |> Array.filter _.Role.IsLink |> Array.length <= 1 ->
         let error speed =
-            FaultTree.toCtbn speed Map.empty tree
+            FaultTree.toCtbn (Some speed) Map.empty tree
             |> Result.bind (Model.Ctbn >> Analysis.run request)
             |> Result.map (fun answer -> abs (answer.Results.Head.Value - (run request text).Results.Head.Value))
 

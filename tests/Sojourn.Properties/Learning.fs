@@ -29,7 +29,7 @@ let private rings =
     |> Arb.fromGen
 
 let private entries runs seed model =
-    Simulation.run control { Simulation.defaults with Runs = runs; Horizon = 4.0; Seed = seed } (Model.Markov model)
+    Simulation.run control { Simulation.until 4.0 with Runs = runs; Seed = seed } (Model.Markov model)
     |> get
 
 let private learn rows =

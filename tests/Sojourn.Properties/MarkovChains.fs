@@ -189,8 +189,8 @@ let ``the series, the closed form and the finite change all give the changed mea
         series.Radius >= rate * (1.0 - 1e-9)
         && near 1e-10 (at (5, 4)) (sum (rate / 4.0) series.Coefficients)
         && near 1e-9 (at (4, 1)) (sum 3.0 form.Numerator / sum 3.0 form.Denominator)
-        && near 1e-11 (at (4, 1)) (answer.Results.Head.Value + answer.Changes.Head.Change.Value)
-        && abs (series.Derivatives[1].Value * change.By - answer.Changes.Head.Derivative.Value) < 1e-12)
+        && near 1e-11 (at (4, 1)) (answer.Results.Head.Value + answer.Perturbation.Head.Change.Value)
+        && abs (series.Derivatives[1].Value * change.By - answer.Perturbation.Head.Derivative.Value) < 1e-12)
 
 [<Seeded(MaxTest = 100)>]
 let ``the three front ends agree`` () =

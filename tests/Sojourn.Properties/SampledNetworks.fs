@@ -35,7 +35,7 @@ let ``summed over all states, both estimators give the derivative, with the vari
         let chances = [| for q in small.Down -> { Up = 1.0 - q; Down = q } |]
         let n = float counts.Samples
 
-        List.allPairs [ Estimator.Paper, 0.0; Estimator.Centred, 1.0 ] (List.indexed slopes)
+        List.allPairs [ Estimator.Rubino, 0.0; Estimator.Centred, 1.0 ] (List.indexed slopes)
         |> List.forall (fun ((estimator, centre), (part, slope)) ->
             let got = (Counts.solution estimator chances counts).Derivatives[part].Value
             let r = chances[part].Up
@@ -79,7 +79,7 @@ let private unbiased networks method estimator samples =
 
 [<Seeded(MaxTest = 150)>]
 let ``standard is unbiased with the paper's estimator`` () =
-    unbiased SmallNetwork.ordinary Method.Standard Estimator.Paper 200_001L
+    unbiased SmallNetwork.ordinary Method.Standard Estimator.Rubino 200_001L
 
 [<Seeded(MaxTest = 150)>]
 let ``standard is unbiased with the centred estimator`` () =
@@ -87,7 +87,7 @@ let ``standard is unbiased with the centred estimator`` () =
 
 [<Seeded(MaxTest = 150)>]
 let ``skip is unbiased with the paper's estimator`` () =
-    unbiased SmallNetwork.ordinary Method.Skip Estimator.Paper 30_001L
+    unbiased SmallNetwork.ordinary Method.Skip Estimator.Rubino 30_001L
 
 [<Seeded(MaxTest = 150)>]
 let ``skip is unbiased with the centred estimator`` () =

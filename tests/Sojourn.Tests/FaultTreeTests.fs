@@ -251,6 +251,40 @@ let private analyses =
           withinNoise 0.8597360003706614 sampled["mttf"].Estimate
       }
 
+      // Were the gates' waits lost, their firings would all count as surprises. False alarms: below one run in 100,000.
+      test "gates too fast for the clock have no influence, on any number of threads" {
+          let model =
+              match
+                  Sojourn.Formats.ModelFile.load
+                      Sojourn.Formats.ReadOptions.defaults
+                      (inRepository "docs/examples/fault-trees/cardiac-assist.dft")
+                  |> get
+              with
+              | Model.FaultTree tree -> FaultTree.toCtbn None Map.empty tree |> get |> Model.Ctbn
+              | other -> other
+
+          let request =
+              { Request.defaults with
+                  Time = Some 1.0
+                  Measures = [ "unreliability" ]
+                  Method = Method.Sampling
+                  Effort = Effort.Samples 40_000L
+                  AllRates = true }
+
+          let run threads =
+              Analysis.runWith (Control.withThreads threads Control.defaults) request model |> get
+
+          let alone = run 1
+          let gates = alone.Results.Head.Sensitivities |> List.filter (fun own -> own.Value > 1e15)
+          Expect.isNonEmpty gates "such gates"
+
+          for gate in gates do
+              Expect.isLessThan (abs (defaultArg gate.Elasticity 0.0)) 0.03 gate.Parameter
+
+          let shared = run 4
+          Expect.equal (shared.Results, shared.Warnings) (alone.Results, alone.Warnings) "four threads"
+      }
+
       test "convert writes a CTBN that gives the tree's measures" {
           inFolder (fun path ->
               File.WriteAllText(

@@ -34,7 +34,7 @@ let private pumps (repair: float) =
     |> get
 
 let private logOf runs model =
-    Simulation.run control { Simulation.defaults with Runs = runs; Horizon = 5.0 } model
+    Simulation.run control { Simulation.until 5.0 with Runs = runs } model
     |> Result.bind EventLog.ofEntries
     |> get
 
@@ -138,7 +138,7 @@ let private chains =
       test "hidden states are found, and the one rate that is not the design's is named" {
           let found = ChainLearning.learn control ChainLearning.defaults (logOf 2000 (Model.Markov(pumps 3.0))) |> get
           Expect.contains found.Sizes ("states", 3L) "two of them up"
-          let differences = LabelledChain.differences control (pumps 5.0) found |> get
+          let differences = LabelledChain.differences control found (pumps 5.0) |> get
 
           Expect.equal
               [ for own in differences -> own.DesignState, own.Event, own.Design ]

@@ -90,6 +90,21 @@ let private large =
           close 1e-6 (14.0 * 0.2 ** 13.0 * 2.0 / 6.25) (slope "l" result)
       }
 
+      test "sweeps on several threads give the bits of one" {
+          let model =
+              Sojourn.Formats.ModelFile.parse Sojourn.Formats.ReadOptions.defaults "a.sm" ("ctmc " + units 16)
+              |> get
+
+          let run threads =
+              Analysis.runWith (Control.withThreads threads Control.defaults) (Request.ofQueries [ "R=? [ S ]" ]) model
+              |> get
+
+          let alone = run 1
+          mentions [ "Gauss-Seidel" ] alone.Notes.Head
+          close 1e-7 (16.0 * 0.2) alone.Results.Head.Value
+          Expect.equal (run 3).Results alone.Results ""
+      }
+
       test "uniformisation gives the same bits on any threads and in any memory" {
           let model =
               Sojourn.Formats.ModelFile.parse Sojourn.Formats.ReadOptions.defaults "a.sm" ("ctmc " + units 14)

@@ -54,6 +54,39 @@ let private slurm (call: string -> string -> string list -> Outcome) (path: stri
     Expect.equal (results (submit []).Out) whole "a run after that"
     mentions [ "does not match" ] (submit [ "--seed"; "2" ]).Error
 
+/// With scripts in place of Slurm's programs. This sbatch prints a banner, keeps the job, and refuses the merge.
+let private mocked (path: string -> string) =
+    let bin = Directory.CreateDirectory(path "bin").FullName
+
+    for file, text in
+        [ path "bin/squeue", "cat queue"
+          path "squeue", "exit 9"
+          path "bin/sbatch",
+          """case "$*" in *dependency*) echo 'too many jobs' >&2; exit 1;; esac
+             cat > job.sh; echo "7 ${2#--job-name=}" > queue; echo Welcome; echo '7;site'""" ] do
+        File.WriteAllText(file, $"#!/bin/sh\n{text}\n")
+        finish (launch [] bin "chmod" [ "+x"; file ]) |> ignore
+
+    let call (program: string) (words: string list) =
+        let variables = [ "PATH", bin + ":" + Environment.GetEnvironmentVariable "PATH"; "SLURM_ARRAY_TASK_ID", "1" ]
+        finish (launch variables (path "") program words)
+
+    let submit (flags: string) =
+        call "dotnet" (tool :: List.ofArray ($"analyze a.csv --method rare --slurm 2 --out parts {flags}".Split ' '))
+
+    File.WriteAllText(path "queue", "")
+    File.WriteAllText(path "a.csv", "s,t,0.9\ns,t,0.8\n")
+    File.WriteAllText(Directory.CreateDirectory(path "parts").FullName + "/result.txt", "of another job")
+    mentions [ "nope" ] (submit "--samples 2000 --measure nope").Error
+    Expect.isFalse (File.Exists(path "job.sh")) "a slip is not queued"
+    mentions [ "queued as job 7"; "too many jobs" ] (submit "--samples 2000").Error
+    Expect.equal (Directory.GetFiles(path "parts") |> Array.map Path.GetFileName) [| "result.txt.old" |] "the folder"
+    mentions [ "still in the queue (7)" ] (submit "--samples 2000").Out
+    mentions [ "job 7 will write to this folder" ] (submit "--samples 3000").Error
+    mentions [ "Wrote part 1 of 2" ] (call "sh" [ "job.sh" ]).Out
+    File.WriteAllText(path "a.csv", "s,t,0.9\ns,t,0.7\n")
+    mentions [ "input has changed" ] (call "sh" [ "job.sh" ]).Error
+
 [<Tests>]
 let tests =
     testList
@@ -61,6 +94,8 @@ let tests =
         [ (if Cluster.isAvailable then testCase else ptestCase)
               "Slurm runs the shards, and later only the one that was killed"
               (fun () -> Cluster.run (slurm >> inFolder))
+
+          onUnix "Slurm gets no slip, and a folder serves one job" (fun () -> inFolder mocked)
 
           onUnix "Ctrl-C prints the estimate so far, and replaces no file" (fun () ->
               inFolder (fun path ->

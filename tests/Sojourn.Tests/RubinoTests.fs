@@ -97,6 +97,6 @@ let tests =
                   (Graphs.derivatives (Graphs.analyze request (Graphs.network Graphs.rubinoTable3 Graphs.rubino)))
                       .["e12"].Error
 
-              Expect.isGreaterThan (error Estimator.Paper) (10.0 * error Estimator.Centred) ""
+              Expect.isGreaterThan (error Estimator.Rubino) (10.0 * error Estimator.Centred) ""
               Expect.equal (error Estimator.Auto) (error Estimator.Centred) ""
           } ]

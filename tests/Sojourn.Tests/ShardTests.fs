@@ -46,6 +46,12 @@ let private merging =
             "skip", sampled Method.Skip 3_000_000L, backbone
             "rare", { sampled Method.Rare 60_000L with Importance = true }, backbone
             "fewer blocks than shards", sampled Method.Standard 1000L, backbone
+            "a model that was given values",
+            uncertain 64 [ "fix", Distribution.Uniform(0.4, 0.6) ] { Request.defaults with Measures = [ "mttf" ] },
+            Sojourn.Cli.Flags.markovModel
+                (Map [ "N", 2.0; "fail", 0.01 ])
+                (inRepository "docs/examples/markov/racks.sm")
+            |> Model.Markov
             "a CTBN's three stages", { sampled Method.Sampling 9000L with Time = Some 5.0 }, plant
             "a CTBN's what-if",
             { sampled Method.Sampling 9000L with

@@ -9,8 +9,8 @@ open Sojourn.Formats
 
 let private plant = inRepository "tests/Fixtures/inputs/plant.xlsx"
 
-/// Cell styles 1 to 4 are a date, a duration, a number with quoted text, and a percentage.
-let private textOf (properties: string) (rows: string) =
+/// Cell styles 1 to 5 are a date, a duration, a number with quoted text, a percentage, and a number with a quoted sign.
+let private sheetOf (properties: string) (rows: string) =
     use bytes = new MemoryStream()
 
     using (new ZipArchive(bytes, ZipArchiveMode.Create, true)) (fun archive ->
@@ -22,12 +22,15 @@ let private textOf (properties: string) (rows: string) =
               "xl/sharedStrings.xml",
               "<sst><si><r><t>ri</t></r><r><t>ch</t></r><rPh><t>guide</t></rPh></si><si><t/></si><si><t>a_x000D_b</t></si></sst>"
               "xl/styles.xml",
-              """<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[Red]0.0E+00&quot; days %&quot;"/></numFmts><cellStyleXfs><xf numFmtId="9"/></cellStyleXfs>
-                 <cellXfs><xf/><xf numFmtId="22"/><xf numFmtId="46"/><xf numFmtId="164"/><xf numFmtId="10"/></cellXfs></styleSheet>"""
+              """<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[Red]0.0E+00&quot; days %&quot;"/><numFmt numFmtId="165" formatCode="0.0&quot;%&quot;"/></numFmts><cellStyleXfs><xf numFmtId="9"/></cellStyleXfs>
+                 <cellXfs><xf/><xf numFmtId="22"/><xf numFmtId="46"/><xf numFmtId="164"/><xf numFmtId="10"/><xf numFmtId="165"/></cellXfs></styleSheet>"""
               "xl/s.xml", $"<worksheet><sheetData>{rows}</sheetData></worksheet>" ] do
             using (new StreamWriter(archive.CreateEntry(name).Open())) (fun writer -> writer.Write text))
 
-    Refuse.catch (fun () -> fst (Workbook.read "a.xlsx" None (bytes.ToArray())))
+    Refuse.catch (fun () -> Workbook.read "a.xlsx" None (bytes.ToArray()))
+
+let private textOf properties rows =
+    sheetOf properties rows |> Result.map (fun (_, text, _) -> text)
 
 [<Tests>]
 let tests =
@@ -67,6 +70,8 @@ let tests =
               [ "<c><v>0.99999999999900002</v></c>", "0.999999999999;"
                 """<c s="1"><v>45351.75</v></c>""", "2024-02-29 18:00:00;"
                 """<c s="2"><v>1.5000057870370371</v></c>""", "36:00:00.5;"
+                """<c s="2"><v>45351.75</v></c>""", "2024-02-29 18:00:00;"
+                """<c s="5"><v>0.1</v></c>""", "0.1%;"
                 """<c s="3"><v>2.5</v></c>""", "2.5;"
                 """<c s="4"><v>0.99949999999999994</v></c>""", "99.94999999999999%;"
                 """<c t="s"><v>0</v></c><c t="s"><v>1</v></c><c t="s"><v>2</v></c>""", "rich;;a b;"
@@ -79,6 +84,17 @@ let tests =
                   (textOf """<workbookPr date1904="1"/>""" """<row r="3"><c s="1"><v>1</v></c></row>""")
                   (Ok "\n\n1904-01-02;")
                   "the text"
+          }
+
+          test "a failed formula gets a warning" {
+              let _, _, warnings = get (sheetOf "" """<row r="4"><c t="e"><v>#REF!</v></c></row>""")
+              mentions [ "#REF!"; "row 4" ] warnings.Head
+          }
+
+          test "times with and without dates are not mixed" {
+              (analyzeWith "learn chain" "a.csv" "case,time,event\n1,2024-01-01 10:00,a\n1,11:00,b\n" "--out a.json")
+                  .Error
+              |> mentions [ "line 3"; "a date in every row" ]
           }
 
           test "a formula without a result is refused at its cell" {

@@ -70,7 +70,7 @@ let session (control: Control) (path: string) (reading: string list, chosen: str
                   let alone =
                       { first.Meta.Variables with
                           Variables = [ each.Name ]
-                          Bins = Flags.smallCount $"the bins of {each.Name}" bins }
+                          Bins = Some(Flags.smallCount $"the bins of {each.Name}" bins) }
 
                   yield!
                       [ "--cut"

@@ -41,7 +41,7 @@ type Answer =
     {
         Model: ModelSummary
         Results: MeasureResult list
-        /// If asked for, ranked by the Fussell importance.
+        /// If asked for, ranked by the Fussell-Vesely importance.
         Importance: Importance list
         Cuts: MinimumCuts option
         Allocation: Allocation option
@@ -49,7 +49,7 @@ type Answer =
         Hessians: Hessian list
         Expansions: Expansion list
         /// The effects of the request's perturbation.
-        Changes: ChangeResult list
+        Perturbation: PerturbationResult list
         Derived: DerivedSensitivity list
         /// If isolation was checked by sampling.
         Biases: Bias list
@@ -90,7 +90,7 @@ module internal Answer =
           States = None
           Hessians = []
           Expansions = []
-          Changes = []
+          Perturbation = []
           Derived = []
           Biases = []
           Posteriors = []

@@ -269,7 +269,7 @@ let change
     (names: string[])
     (closed: Perturbation.Base)
     (changes: RateChange list)
-    : Subject -> ChangeResult =
+    : Subject -> PerturbationResult =
     let plain (name: string) = name.Replace(" ", "")
     let index = closed.Region.Original |> Seq.mapi (fun local state -> plain names[state], local) |> dict
 

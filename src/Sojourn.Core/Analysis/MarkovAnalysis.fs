@@ -322,7 +322,7 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         Expansions =
             [ for name in Option.toList request.Taylor do
                   yield! List.map (HigherOrders.expansion name request.Order) (longRun "--taylor" (fun _ -> true)) ]
-        Changes = if request.Perturbation.IsEmpty then [] else changes ()
+        Perturbation = if request.Perturbation.IsEmpty then [] else changes ()
         Notes =
             [ if not solvers.IsEmpty then
                   $"""Exact, by {String.Join("; ", solvers)}.""" ]

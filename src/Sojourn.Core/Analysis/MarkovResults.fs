@@ -25,7 +25,7 @@ type DerivedSensitivity = { Measure: string; Sensitivity: Sensitivity }
 type RateChange = { From: string; To: string; By: float }
 
 /// What a change Q of the generator does to a long-run measure.
-type ChangeResult =
+type PerturbationResult =
     {
         Measure: string
         /// π Q g, the derivative in that direction.

@@ -245,7 +245,7 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         ranked
         |> Array.map (fun (part, slope) ->
             Importance.create solution.Unreliability (network.Parts[part], chances[part], costs[part]) slope)
-        |> Sensitivity.rankBy _.Fussell.Value
+        |> Sensitivity.rankBy _.FussellVesely.Value
 
     let sizes = [ "nodes", int64 network.NodeArray.Length; "links", int64 network.LinkArray.Length ]
 

@@ -12,7 +12,7 @@ type Model =
     | Bayes of BayesNetwork
     | Metamodel of Metamodel
 
-    /// "network", "chain", "petri", "prism", "ctbn" or "fault-tree".
+    /// "network", "chain", "petri", "prism", "ctbn", "fault-tree", "bayes" or "metamodel".
     member this.Kind: string =
         match this with
         | Network _ -> "network"
@@ -167,6 +167,7 @@ module Request =
 
         let ofNetworks =
             [ "--terminals", request.Terminals <> Terminals.All
+              "--estimator", request.Estimator <> Estimator.Auto
               "--trend", not request.Trends.IsEmpty
               "--importance", request.Importance
               "--cuts", request.Cuts
@@ -219,6 +220,9 @@ module Request =
                     "Give them with --uncertainty"
                 )
             )
+
+        if request.Taylor.IsNone && request.Order <> defaults.Order then
+            Refuse.because (Fault.Malformed("--order is that of an expansion", "Name its parameter with --taylor"))
 
         if request.Targets.IsEmpty && not request.Given.IsEmpty then
             Refuse.because (Fault.Malformed("there is evidence, but no target", "Name one with --target"))

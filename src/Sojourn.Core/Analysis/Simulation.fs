@@ -4,7 +4,7 @@ open System
 open Sojourn.Core.Expressions
 open Sojourn.Core.Markov
 
-/// What to simulate. Start from `Simulation.defaults` and change fields with `with`, as fields will be added.
+/// What to simulate. Start from `Simulation.until` and change fields with `with`, as fields will be added.
 type SimulationRequest =
     {
         Runs: int
@@ -19,9 +19,10 @@ type SimulationRequest =
 /// Sample paths of a Markov model, a CTBN or a fault tree, by Gillespie's direct method. The state space is never built, so it may be endless.
 [<RequireQualifiedAccess>]
 module Simulation =
-    let defaults: SimulationRequest =
+    /// A hundred runs, each to this time.
+    let until (horizon: float) : SimulationRequest =
         { Runs = 100
-          Horizon = 1.0
+          Horizon = horizon
           Seed = Seed.standard
           Parameters = Map.empty
           NameStates = false }

@@ -97,4 +97,5 @@ let model (most: int) (kept: int[]) (ctbn: Ctbn) : MarkovModel =
       Conditionals = []
       Source = None
       Origin = None
+      Assumed = Map.empty
       Warnings = ctbn.Warnings }

@@ -144,12 +144,19 @@ type internal Walker(course: Course) =
 
     /// Makes the next transition and gives its node; or, if there is none before `until`, waits for that and gives -1.
     member _.Step(generator: Generator, until: float) : int =
-        let next = now + waits.Next generator / tree.Total
+        let wait = waits.Next generator / tree.Total
+        // The clock would round away a gate's wait, and the derivative by its rate with it.
+        let isInstant = wait < 1e-12 * now
+        let next = if isInstant then now else now + wait
 
         if next >= until then
             now <- until
             -1
         else
+            if isInstant then
+                for own in course.Instance.Kept do
+                    spent[current[own]] <- spent[current[own]] + wait
+
             let node = tree.Draw generator
             let first = rows.Offset[current[node]]
             let last = rows.Offset[current[node] + 1]

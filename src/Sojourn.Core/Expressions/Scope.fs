@@ -20,6 +20,7 @@ type internal Declaration = { Name: string; Meaning: Meaning; Place: Location op
 /// The names of one model, while it is being compiled. Turns expressions into terms.
 [<Sealed>]
 type internal Scope(given: Map<string, float>) =
+    let mutable assumed = Map.empty<string, float>
     let tape = TapeWriter()
     let declared = Dictionary<string, Declaration>()
     let order = List<Declaration>()
@@ -156,8 +157,15 @@ type internal Scope(given: Map<string, float>) =
     member private this.Constant
         (depth: int, name: string, kind: Kind, definition: Expression option, usedAt: Location)
         : Term =
+        let fixedAt (value: float) =
+            if not kind.IsReal && (not (Double.IsInteger value) || (kind.IsBool && value <> 0.0 && value <> 1.0)) then
+                Refuse.because (Fault.BadValue($"the constant {name}", Numeral.exact value, describe kind))
+
+            Term.constant kind value
+
         let defined () =
             match definition with
+            | _ when assumed.ContainsKey name -> fixedAt assumed[name]
             | Some expression ->
                 let term = this.Resolve(depth, id, expression) |> require kind expression.Place
 
@@ -177,9 +185,7 @@ type internal Scope(given: Map<string, float>) =
         | Kind.Real, None ->
             let step = Term.record tape [||] (defined ())
             Term.symbol (tape.Parameter(name, step, tape.Value step))
-        | _, Some value when not (Double.IsInteger value) || (kind.IsBool && value <> 0.0 && value <> 1.0) ->
-            Refuse.because (Fault.BadValue($"the constant {name}", Numeral.exact value, describe kind))
-        | _, Some value -> Term.constant kind value
+        | _, Some value -> fixedAt value
         | _, None -> defined ()
 
     member private this.Named(depth: int, rename: string -> string, written: string, place: Location) : Term =
@@ -254,6 +260,10 @@ type internal Scope(given: Map<string, float>) =
     /// `rename` is that of the module in which the expression stands.
     member this.Bind(kind: Kind, rename: string -> string, expression: Expression) : Term =
         this.Resolve(0, rename, expression) |> require kind expression.Place
+
+    /// Replaces the definitions of some constants, before any is bound. Earlier calls take precedence.
+    member _.Assume(values: Map<string, float>) : unit =
+        assumed <- Map.foldBack Map.add assumed values
 
     member this.Bind(kind: Kind, expression: Expression) : Term = this.Bind(kind, id, expression)
 

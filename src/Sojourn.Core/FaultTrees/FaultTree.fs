@@ -48,10 +48,9 @@ module FaultTree =
         Map [ for KeyValue(element, made) in nodes -> element, made ],
         tape
 
-    /// The default `speed` of `toCtbn`.
-    let gateSpeed: float = Encoding.Speed
-
     /// The tree as a CTBN, at the given parameter values. Its gates are `speed` times as fast as the fastest event, or more, and its
-    /// measures differ from the tree's by about one part in `speed`. Dependents of one trigger fail in a random order.
-    let toCtbn (speed: float) (parameters: Map<string, float>) (tree: FaultTree) : Result<Ctbn, SojournError> =
-        Refuse.catch (fun () -> let ctbn, _, _ = encode (speed, infinity) parameters tree in ctbn)
+    /// measures differ from the tree's by about one part in `speed`. Dependents of one trigger fail in a random order. The
+    /// default speed is a million.
+    let toCtbn (speed: float option) (parameters: Map<string, float>) (tree: FaultTree) : Result<Ctbn, SojournError> =
+        Refuse.catch (fun () ->
+            let ctbn, _, _ = encode (defaultArg speed Encoding.Speed, infinity) parameters tree in ctbn)

@@ -349,4 +349,5 @@ module internal Flat =
           Conditionals = []
           Source = None
           Origin = None
+          Assumed = Map.empty
           Warnings = tree.Warnings }

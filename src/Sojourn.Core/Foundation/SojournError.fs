@@ -102,8 +102,18 @@ module internal Refuse =
         with RefusalException own when own.Fault.IsLimitReached || own.Fault.IsUnsupported ->
             Error own
 
+/// What `SojournError.orRaise` raises.
+[<Sealed>]
+type SojournErrorException internal (error: SojournError) =
+    inherit InvalidOperationException(error.Message)
+
+    member _.Error: SojournError = error
+
 [<RequireQualifiedAccess>]
 module SojournError =
-    /// For scripts: the value, or an `InvalidOperationException` with the error's message.
+    /// For scripts: the value, or a `SojournErrorException`, or after cancellation an `OperationCanceledException`.
     let orRaise (result: Result<'T, SojournError>) : 'T =
-        result |> Result.defaultWith (fun error -> invalidOp error.Message)
+        match result with
+        | Ok value -> value
+        | Error { Fault = Fault.Cancelled } -> raise (OperationCanceledException())
+        | Error error -> raise (SojournErrorException error)

@@ -29,7 +29,7 @@ type Likelihood =
         /// The events in those.
         Events: int
         /// The cases that the chain cannot produce.
-        Impossible: int
+        ImpossibleCases: int
     }
 
 /// A model's states with their labels and rewards, and its moves with their events, loops included.
@@ -247,7 +247,7 @@ module LabelledChain =
                     let likely = starting |> List.filter (fst >> entered.Contains)
                     (fst (weighed 0.0 (if likely.IsEmpty then starting else likely)), 0.0), 0
 
-            let total = ref { LogLikelihood = 0.0; Events = 0; Impossible = 0 }
+            let total = ref { LogLikelihood = 0.0; Events = 0; ImpossibleCases = 0 }
 
             for case in 0 .. Traces.cases traces - 1 do
                 Control.check control
@@ -255,7 +255,7 @@ module LabelledChain =
                 Traces.follow traces case start step (fun (last, events) wait ->
                     total.Value <-
                         match waited last wait with
-                        | [], _ -> { total.Value with Impossible = total.Value.Impossible + 1 }
+                        | [], _ -> { total.Value with ImpossibleCases = total.Value.ImpossibleCases + 1 }
                         | _, logarithm ->
                             { total.Value with
                                 LogLikelihood = total.Value.LogLikelihood + logarithm
@@ -267,8 +267,8 @@ module LabelledChain =
     /// Were the design right, and the learned states its own, something would be listed at most once in a hundred logs.
     let differences
         (control: Control)
-        (design: MarkovModel)
         (learned: Learned<MarkovModel>)
+        (design: MarkovModel)
         : Result<Difference list, SojournError> =
         Refuse.catch (fun () ->
             let own, wanted = explore control Map.empty learned.Model, explore control Map.empty design

@@ -9,9 +9,10 @@ type VariableRequest =
         Initial: (string * string) list
         /// The time until which each case's last values hold; `None` to end at its last row.
         Horizon: float option
-        /// A column of more than twelve different numbers is cut into this many bins.
-        Bins: int
-        Binning: Binning
+        /// A column of more than twelve different numbers is cut into this many bins; `None` for 3, or in a metamodel 8.
+        Bins: int option
+        /// `None` for equal frequency, or in a metamodel k-means.
+        Binning: Binning option
         /// Variables to cut at given values instead.
         Cuts: (string * float list) list
     }
@@ -19,12 +20,7 @@ type VariableRequest =
 [<RequireQualifiedAccess>]
 module Variables =
     let defaults: VariableRequest =
-        { Variables = []
-          Initial = []
-          Horizon = None
-          Bins = 3
-          Binning = Binning.EqualFrequency
-          Cuts = [] }
+        { Variables = []; Initial = []; Horizon = None; Bins = None; Binning = None; Cuts = [] }
 
 namespace Sojourn.Core.Learning
 
@@ -189,7 +185,11 @@ module internal Trajectories =
                 if given.IsSome then
                     cuts
                 else
-                    Cuts.find request.Binning request.Bins numbers (Array.map (Array.get weights) used)
+                    Cuts.find
+                        (defaultArg request.Binning Binning.EqualFrequency)
+                        (defaultArg request.Bins 3)
+                        numbers
+                        (Array.map (Array.get weights) used)
 
             (used, numbers)
             ||> Array.iter2 (fun own number -> states[own] <- byte (Bayes.Scene.binOf cuts number))
@@ -225,8 +225,7 @@ module internal Trajectories =
         List.map fst request.Initial @ List.map fst request.Cuts |> List.iter (find >> ignore)
 
         if
-            request.Bins < 2
-            || request.Bins > 64
+            request.Bins |> Option.exists (fun bins -> bins < 2 || bins > 64)
             || request.Cuts
                |> List.exists (fun (_, own) -> own.IsEmpty || own.Length > 63 || not (List.forall Double.IsFinite own))
         then

@@ -36,6 +36,32 @@ module internal Native =
         dynamics.Rewards.Force() |> ignore
         model
 
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module MarkovModel =
+    /// The same model with other values for some parameters and constants. Every open constant needs one.
+    let withParameters (values: Map<string, float>) (model: MarkovModel) : Result<MarkovModel, SojournError> =
+        let start (scope: Scope) =
+            scope.Assume values
+            model.Open scope
+
+        let changed (chain: ChainDefinition) =
+            { chain with
+                Parameters = [ for name, value in chain.Parameters -> name, defaultArg (values.TryFind name) value ] }
+
+        Refuse.catch (fun () ->
+            for KeyValue(name, value) in values do
+                if not (Double.IsFinite value) then
+                    Refuse.because (Fault.BadValue($"the value for {name}", Numeral.exact value, "a finite number"))
+
+            let scope = Scope Map.empty
+            start scope (Audit scope.Tape) (fun _ -> 8) |> ignore
+            Native.requireKnown values scope.Constants
+
+            { model with
+                Open = start
+                Source = Option.map changed model.Source
+                Assumed = Map.foldBack Map.add values model.Assumed })
+
 [<RequireQualifiedAccess>]
 module Chain =
     let empty: ChainDefinition =
@@ -177,6 +203,7 @@ module Chain =
               Conditionals = []
               Source = Some definition
               Origin = None
+              Assumed = Map.empty
               Open = opener
               Warnings = [] }
 

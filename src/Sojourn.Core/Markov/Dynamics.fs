@@ -22,7 +22,8 @@ type internal Moves(words: int) =
     member _.Target(move: int) : uint64[] = Array.sub targets (move * words) words
 
     member private _.Grow() : unit =
-        if count >= 1_048_576 then
+        // The explorer begins no state with more than `Explorer.Crowded` moves in hand.
+        if count >= 2_097_152 then
             Refuse.because (
                 Fault.LimitReached(
                     "one state has more than a million moves",
@@ -149,6 +150,8 @@ type MarkovModel =
             Source: ChainDefinition option
             /// What a net or a PRISM model was made from: its definition or its text. Those types belong to later folders.
             Origin: obj option
+            /// The values that `MarkovModel.withParameters` gave it.
+            Assumed: Map<string, float>
             /// Probabilities that replace the default measures.
             Conditionals: Conditional list
             /// What a parameter belongs to, or nothing.

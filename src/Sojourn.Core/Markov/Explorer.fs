@@ -102,6 +102,10 @@ module internal Explorer =
     [<Literal>]
     let private Batch = 128
 
+    /// A batch ends early with this many moves.
+    [<Literal>]
+    let private Crowded = 65_536
+
     /// Writes one row, adding up moves to the same state. Returns whether it has a self-loop.
     let private writeRow
         (tape: TapeWriter)
@@ -160,12 +164,13 @@ module internal Explorer =
         let mutable loops = 0L
 
         while next < index.Count do
-            let length = min Batch (index.Count - next)
+            let mutable length = 0
             moves.Clear()
 
-            for i in 0 .. length - 1 do
-                dynamics.Expand.Invoke(index.States, (next + i) * words, moves)
-                ends[i + 1] <- moves.Count
+            while length < min Batch (index.Count - next) && moves.Count <= Crowded do
+                dynamics.Expand.Invoke(index.States, (next + length) * words, moves)
+                length <- length + 1
+                ends[length] <- moves.Count
 
             if numbers.Length < moves.Count then
                 numbers <- Array.zeroCreate (2 * moves.Count)

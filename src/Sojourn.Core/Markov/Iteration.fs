@@ -13,21 +13,24 @@ open Sojourn.Core
 let inline private pair (x: float[]) (state: uint64) : Vector128<float> =
     Vector128.LoadUnsafe(&MemoryMarshal.GetArrayDataReference x, unativeint (state + state))
 
-/// One sweep of x = (source + the moves' rates times x) / exit, in the direction `stride`, keeping the share `kept` of the old.
+/// One sweep of x = (source + the moves' rates times x) / exit, keeping the share `kept` of the old. It visits the states from
+/// `first` to `stop - 1`, in the direction `stride`.
 let private sweep
     (moves: Packed)
     (rates: float[])
     (inverseExit: float[])
     (source: float[])
-    (stride: int)
     (kept: float)
     (x: float[])
+    (stride: int)
+    (first: int)
+    (stop: int)
     : unit =
     let offset, codes, shift, width = moves.Offset, moves.Codes, moves.Shift, Packed.width moves
     let struct (stateMask, rateMask) = Packed.masks moves
-    let mutable state = if stride > 0 then 0 else inverseExit.Length - 1
+    let mutable state = if stride > 0 then first else stop - 1
 
-    while uint32 state < uint32 inverseExit.Length do
+    while uint32 (state - first) < uint32 (stop - first) do
         let mutable total = Vector128.Create(if isNull source then 0.0 else source[state])
         let mutable code = width * Packed.at offset state
         let last = width * Packed.at offset (state + 1)
@@ -157,11 +160,11 @@ let stationary
     : Outcome =
     let count, rates = exits.Length, Packed.values 1.0 rates into
     let inverse = exits |> Array.map (fun exit -> 1.0 / exit)
-    let ones = Array.create count 1.0
+    let ones, pipeline = Array.create count 1.0, lazy (Pipeline.create into)
     let generator = Generator Seed.standard
 
     let round (strides: int list) (x: float[]) =
-        strides |> List.iter (fun stride -> sweep into rates inverse null stride scheme.Kept x)
+        Pipeline.run control count strides (sweep into rates inverse null scheme.Kept x) pipeline
         transform control (Vector128<float>.One / sums control ones x) Vector128<float>.Zero x
 
     // A mix may dip below zero where the probabilities are tiny.
@@ -204,11 +207,11 @@ let potentials
     let count, rates = exits.Length, Packed.values 1.0 rates outOf
     let inverse = exits |> Array.map (fun exit -> 1.0 / exit)
     let flows = Array.map2 (*) distribution exits
-    let flow = Array.sum flows
+    let flow, pipeline = Array.sum flows, lazy (Pipeline.create outOf)
     let generator = Generator Seed.standard
 
     let round (strides: int list) (g: float[]) =
-        strides |> List.iter (fun stride -> sweep outOf rates inverse reward -stride scheme.Kept g)
+        Pipeline.run control count (List.map (~-) strides) (sweep outOf rates inverse reward scheme.Kept g) pipeline
         transform control Vector128<float>.One (sums control flows g * (-1.0 / flow)) g
 
     let rough (state: int) =

@@ -111,13 +111,7 @@ module Experiment =
                 let log = logOf made
 
                 let wanted (accuracy: float) =
-                    let runs =
-                        RunSet.build
-                            control
-                            true
-                            { Variables.defaults with Bins = 8; Binning = Binning.KMeans }
-                            ([], None)
-                            log
+                    let runs = RunSet.build control true Variables.defaults ([], None) log
 
                     let grid = RunSet.grid runs.Period 100 []
 

@@ -45,7 +45,7 @@ type LearnedMetamodel =
 [<RequireQualifiedAccess>]
 module MetamodelLearning =
     let defaults: MetamodelRequest =
-        { Variables = { Variables.defaults with Bins = 8; Binning = Binning.KMeans }
+        { Variables = Variables.defaults
           Inputs = []
           Ended = None
           Steps = 500

@@ -117,7 +117,11 @@ module RunSet =
             Trajectories.create
                 control
                 (MostValues, keepsConstants)
-                { request with Variables = wanted; Horizon = Some(max horizon last) }
+                { request with
+                    Variables = wanted
+                    Horizon = Some(max horizon last)
+                    Bins = Some(defaultArg request.Bins 8)
+                    Binning = Some(defaultArg request.Binning Binning.KMeans) }
                 log
 
         let firsts = data.Starts[.. data.Starts.Length - 2] |> Array.map (Array.get data.Begins)

@@ -16,7 +16,7 @@ type Comparison =
         /// The most that sampling noise explains.
         Limit: float
         /// The largest error, and where it is.
-        Largest: float
+        LargestError: float
         State: string
         Time: float option
         IsValid: bool
@@ -156,7 +156,7 @@ module Validation =
                   Deviation = 0.5 / sqrt count
                   Rmse = rmse
                   Limit = limit
-                  Largest = abs (errors[state][worst])
+                  LargestError = abs (errors[state][worst])
                   State = own.States[state]
                   Time = (if isStatic then None else Some times[worst])
                   IsValid = rmse <= limit && abs (errors[state][worst]) <= 6.0 * deviation }
@@ -228,7 +228,7 @@ module Validation =
         let describe (own: Comparison) =
             own.Variable
             + (if own.Given.IsEmpty then "" else " given " + String.concat " and " own.Given)
-            + $" (off by up to {Numeral.rounded 2 own.Largest})"
+            + $" (off by up to {Numeral.rounded 2 own.LargestError})"
 
         let invalid = all |> List.filter (fun own -> not own.IsValid)
 

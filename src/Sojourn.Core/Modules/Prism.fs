@@ -328,5 +328,6 @@ let parse (file: string) (text: string) : MarkovModel =
       Conditionals = []
       Source = None
       Origin = Some text
+      Assumed = Map.empty
       Open = dynamics items (instances items)
       Warnings = [] }

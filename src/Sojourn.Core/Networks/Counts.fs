@@ -7,7 +7,7 @@ type Estimator =
     /// Whichever uses the rarer outcome; for `skip`, the centred one.
     | Auto
     /// Rubino's Y (X - r) / (r (1 - r)).
-    | Paper
+    | Rubino
     /// (Y - 1) (X - r) / (r (1 - r)).
     | Centred
 

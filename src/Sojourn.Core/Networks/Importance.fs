@@ -12,7 +12,7 @@ type Importance =
         /// The share of U that goes if it never fails: 1 - U0 / U.
         Criticality: Estimate
         /// Fussell and Vesely's diagnostic importance, the chance that it is down given that the system is: 1 - (1 - q) U0 / U.
-        Fussell: Estimate
+        FussellVesely: Estimate
         /// U1 / U.
         RiskAchievementWorth: Estimate
         /// U / U0. Infinite if it is in every cut.
@@ -59,7 +59,7 @@ module internal Importance =
           Description = description
           Birnbaum = Estimate.combine [ 1.0, fall; 1.0, rise ]
           Criticality = relative fall
-          Fussell = Estimate.affine chance (1.0 - chance) (relative fall)
+          FussellVesely = Estimate.affine chance (1.0 - chance) (relative fall)
           RiskAchievementWorth = Estimate.affine 1.0 1.0 (relative rise)
           RiskReductionWorth = reduction (relative fall)
           ReturnPerCost = None }

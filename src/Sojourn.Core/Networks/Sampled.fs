@@ -61,7 +61,7 @@ let prepare
     match method with
     | Method.Standard -> run plain (Standard.sampler withGradient chances structure) (Counts.solution estimator chances)
     | Method.Skip ->
-        let estimator = if estimator = Estimator.Paper then Estimator.Paper else Estimator.Centred
+        let estimator = if estimator = Estimator.Rubino then Estimator.Rubino else Estimator.Centred
         run plain (Skip.sampler control (estimator, withGradient) chances structure) (Counts.solution estimator chances)
     | _ ->
         let reduced = Reduction.seriesAndParallel chances structure

@@ -54,7 +54,7 @@ let sampler
     (structure: Structure)
     : Sampler<Counts> =
     let breadth = Breadth.find control structure
-    let asked = if estimator = Estimator.Paper && withGradient then 1 else min breadth MostFailuresAsked
+    let asked = if estimator = Estimator.Rubino && withGradient then 1 else min breadth MostFailuresAsked
     let law = FailureLaw.atLeast asked chances
     let tallied = if withGradient then chances.Length else 0
     let visit = 5.0 * float structure.ElementCount + 30.0 * (float asked + Array.sumBy _.Down chances)

@@ -335,6 +335,7 @@ module PetriNet =
               Conditionals = []
               Source = None
               Origin = Some definition
+              Assumed = Map.empty
               Open = dynamics locate definition
               Warnings = [] }
 

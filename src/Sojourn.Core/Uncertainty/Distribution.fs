@@ -30,8 +30,8 @@ module Distribution =
     let ofBounds (low: float) (high: float) : Distribution = Distribution.Uniform(low, high)
 
     /// The maximum-entropy choice where only the order of magnitude is known: log-uniform between these powers of ten.
-    let ofMagnitude (low: float) (high: float) : Distribution =
-        Distribution.LogUniform(10.0 ** low, 10.0 ** high)
+    let ofMagnitude (lowExponent: float) (highExponent: float) : Distribution =
+        Distribution.LogUniform(10.0 ** lowExponent, 10.0 ** highExponent)
 
     let internal normalBelow (z: float) : float = Normal.CDF(0.0, 1.0, z)
     let internal normalScore (share: float) : float = Normal.InvCDF(0.0, 1.0, share)

@@ -112,5 +112,17 @@ let createFolder (path: string) : unit =
     if not (Directory.Exists path) then
         guarded path "create" (fun () -> Directory.CreateDirectory path |> ignore)
 
+/// Adds ".old" to the name of a file, if there is one.
+let setAside (path: string) : unit =
+    if File.Exists path then
+        guarded path "rename" (fun () -> File.Move(path, path + ".old", true))
+
+/// Refuses a name under which CSV would be taken for something else.
+let checkTable (path: string) : unit =
+    if List.contains (extension path) [ ".json"; ".jsonl"; ".xes"; ".xlsx"; ".xlsm"; ".xls"; ".html" ] then
+        Refuse.inFile path (Fault.Unsupported("this file is written as CSV", "Give it a name that ends in .csv"))
+
 /// With the byte-order mark that tells spreadsheets that the names are UTF-8.
-let writeTable (path: string) (text: string) : unit = write path ("\uFEFF" + text)
+let writeTable (path: string) (text: string) : unit =
+    checkTable path
+    write path ("\uFEFF" + text)

@@ -89,8 +89,8 @@ module internal Source =
         match wideEncoding bytes with
         | _ when Workbook.isOlder bytes -> Workbook.unreadable file
         | _ when Workbook.isZip bytes ->
-            let text, warnings = Workbook.read file sheet bytes
-            { ofText file text with Warnings = warnings }
+            let name, text, warnings = Workbook.read file sheet bytes
+            { ofText name text with Warnings = warnings }
         | Some encoding -> ofText file (encoding.GetString bytes)
         | None when Unicode.Utf8.IsValid(ReadOnlySpan bytes) -> ofText file (Encoding.UTF8.GetString bytes)
         | None ->

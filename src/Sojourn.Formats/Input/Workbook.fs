@@ -15,6 +15,8 @@ open Sojourn.Core
 type private Shown =
     | Plain
     | Percentage
+    /// A percent sign in quotes, which scales nothing.
+    | Signed
     | Date
     | Duration
 
@@ -45,6 +47,7 @@ let private shownBy (format: string) : Shown =
             .ToLowerInvariant()
 
     if bare.Contains '%' then Percentage
+    elif Regex.IsMatch(format.Split(';').[0], "\\\\%|\" *% *\"") then Signed
     elif bare.IndexOfAny [| 'y'; 'd' |] >= 0 then Date
     elif bare.IndexOfAny [| 'h'; 's'; '[' |] >= 0 then Duration
     elif bare.Contains 'm' then Date
@@ -68,7 +71,10 @@ let private spell (epoch: DateTime) (shown: Shown) (value: float) : string =
             .ToString("0.############################", invariant)
         + "%"
     | Percentage when abs value <= 1e-9 -> Numeral.exact (100.0 * value) + "%"
-    | Date when value >= 0.0 && value < 2e6 ->
+    | Signed -> Numeral.exact value + "%"
+    // A time of day of 27 years or more has a date, which its format hides.
+    | Date
+    | Duration when value >= (if shown.IsDate then 0.0 else 1e4) && value < 2e6 ->
         epoch
             .AddMilliseconds(milliseconds)
             .ToString((if Double.IsInteger value then "yyyy-MM-dd" else "yyyy-MM-dd HH:mm:ss.FFF"), invariant)
@@ -142,11 +148,11 @@ let private quoted (text: string) : string =
     else
         flat
 
-/// Every line ends in the separator, which settles what that is. `value` gives a cell's text from its type, style and content.
+/// Every line ends in the separator, which settles what that is. `value` gives a cell's text from its row, type, style and content.
 let private sheetText
     (file: string)
     (each: (XmlReader -> unit) -> unit)
-    (value: string -> string -> string -> string)
+    (value: int -> string -> string -> string -> string)
     : string =
     let text, row, current, column = StringBuilder(), ref 1, ref 0, ref 0
 
@@ -179,7 +185,9 @@ let private sheetText
             column.Value <- wanted + 1
         | None, _ -> ()
         | Some own, _ ->
-            text.Append(';', wanted - column.Value).Append(quoted (value kind style own)).Append ';' |> ignore
+            text.Append(';', wanted - column.Value).Append(quoted (value current.Value kind style own)).Append ';'
+            |> ignore
+
             column.Value <- wanted + 1
             Packing.requireFits file (4L * int64 text.Length)
 
@@ -239,8 +247,9 @@ let private styles (walk: string -> (XmlReader -> unit) -> unit) : Shown[] =
 
     found.ToArray()
 
-/// The named sheet, or else the first that is visible and has a row of two cells or more; and a warning if there are others.
-let read (file: string) (wanted: string option) (bytes: byte[]) : string * string list =
+/// The named sheet, or else the first that is visible and has a row of two cells or more. Gives what to call it in messages, its
+/// text, and warnings.
+let read (file: string) (wanted: string option) (bytes: byte[]) : string * string * string list =
     try
         use archive = new ZipArchive(new MemoryStream(bytes), ZipArchiveMode.Read)
         let walk, shared = walk file archive, ResizeArray<string>()
@@ -251,8 +260,13 @@ let read (file: string) (wanted: string option) (bytes: byte[]) : string * strin
             if reader.LocalName = "si" then
                 shared.Add(unescaped (defaultArg (fst (contents reader)) "")))
 
-        let value (kind: string) (style: string) (text: string) =
+        let errors = ResizeArray<int * string>()
+
+        let value (row: int) (kind: string) (style: string) (text: string) =
             match kind, Numeral.tryParse text with
+            | "e", _ ->
+                errors.Add((row, text))
+                text
             | "s", _ -> if whole text < shared.Count then shared[whole text] else unreadable file
             | "b", _ -> if text = "0" then "FALSE" else "TRUE"
             | (null | "n"), Some number ->
@@ -271,6 +285,7 @@ let read (file: string) (wanted: string option) (bytes: byte[]) : string * strin
             | None -> all |> List.filter (fun (_, isVisible, _) -> isVisible)
 
         let read (name: string, _: bool, entry: string) =
+            errors.Clear()
             let text = sheetText file (walk entry) value
 
             if
@@ -287,9 +302,15 @@ let read (file: string) (wanted: string option) (bytes: byte[]) : string * strin
                 file
                 (Fault.Malformed("it has no sheet with a table", "Check that this is the file you meant"))
         | Some(name, text) ->
+            (if candidates.Length > 1 && file.EndsWith(".xlsx", StringComparison.OrdinalIgnoreCase) then
+                 $"{file}#{name}"
+             else
+                 file),
             text,
             [ if candidates.Length > 1 then
-                  $"{file} has {candidates.Length} sheets, and '{name}' was read. Name one as in {Path.GetFileName file}#{name}." ]
+                  $"{file} has {candidates.Length} sheets, and '{name}' was read. Name one as in {Path.GetFileName file}#{name}."
+              for row, error in Seq.truncate 1 errors do
+                  $"{file} has failed formulas in {errors.Count} of its cells, the first {error} in row {row}. In a column of names, they are read as names." ]
     with
     | :? InvalidDataException
     | :? XmlException

@@ -116,6 +116,10 @@ type internal Clock(file: string, heading: string, order: DateOrder option) =
 
         let day = if Double.IsNaN dayFirst then monthFirst else dayFirst
         if Double.IsNaN origin then origin <- day
+
+        if (day = 0.0) <> (origin = 0.0) then
+            refuse line text "a date in every row, or in none"
+
         shifts.Add(if Double.IsNaN monthFirst then 0.0 else monthFirst - day)
         day - origin + within
 

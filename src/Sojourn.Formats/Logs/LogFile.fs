@@ -3,14 +3,24 @@ namespace Sojourn.Formats
 open System
 open Sojourn.Core
 
+/// A year has 365.25 days.
+[<RequireQualifiedAccess>]
+type TimeUnit =
+    | Seconds
+    | Minutes
+    | Hours
+    | Days
+    | Weeks
+    | Years
+
 /// How to read a log. Start from `LogOptions.defaults` and change fields with `with`, as fields will be added.
 type LogOptions =
     {
         /// The headings of the columns "case", "time", "event", "state", "variable" and "value", where their names are not usual ones.
         /// The heading "none" says that there is no such column; without cases, the log is one case.
         Columns: (string * string) list
-        /// "seconds", "minutes", "hours", "days", "weeks" or "years". Timestamps become hours by default; numbers are only labelled.
-        Unit: string option
+        /// Timestamps become hours by default; numbers are only labelled.
+        Unit: TimeUnit option
         Dates: DateOrder option
     }
 
@@ -64,13 +74,15 @@ module LogFile =
               "variable", [ "variable" ]
               "value", [ "value" ] ]
 
-    let private units: (string * float) list =
-        [ "seconds", 1.0
-          "minutes", 60.0
-          "hours", 3600.0
-          "days", 86400.0
-          "weeks", 604800.0
-          "years", 31557600.0 ]
+    /// Each unit's name and seconds.
+    let internal units: Map<TimeUnit, string * float> =
+        Map
+            [ TimeUnit.Seconds, ("seconds", 1.0)
+              TimeUnit.Minutes, ("minutes", 60.0)
+              TimeUnit.Hours, ("hours", 3600.0)
+              TimeUnit.Days, ("days", 86400.0)
+              TimeUnit.Weeks, ("weeks", 604800.0)
+              TimeUnit.Years, ("years", 31557600.0) ]
 
     let private keysOf (options: LogOptions) (role: string) : string list =
         options.Columns
@@ -110,10 +122,7 @@ module LogFile =
             options.Columns
             |> List.iter (fst >> Names.find "role of a column" None (Array.ofSeq usual.Keys) >> ignore)
 
-            let unit =
-                options.Unit
-                |> Option.map (fun name ->
-                    units[Names.find "unit of time" None (Array.ofList (List.map fst units)) name])
+            let unit = options.Unit |> Option.map (fun own -> units[own])
 
             Records.read
                 control
@@ -158,16 +167,19 @@ module LogFile =
                     if writer.Times.Count = 0 then
                         Refuse.inFile path (Fault.Malformed("the log has no rows", "Give it some"))
 
-                    let origin, warnings = clock.Finish(writer.Times, snd (defaultArg unit units[2]), unit.IsSome)
+                    let origin, warnings =
+                        clock.Finish(writer.Times, snd (defaultArg unit units[TimeUnit.Hours]), unit.IsSome)
 
                     let stated =
                         Cell.unit heading
-                        |> Option.orElse (units |> List.map fst |> List.tryFind ((=) (Cell.key heading)))
+                        |> Option.orElse (units.Values |> Seq.map fst |> Seq.tryFind ((=) (Cell.key heading)))
 
                     let ofHeading =
                         stated
                         |> Option.bind (fun own ->
-                            units |> List.map fst |> List.tryFind (fun name -> own.Length > 2 && name.StartsWith own))
+                            units.Values
+                            |> Seq.map fst
+                            |> Seq.tryFind (fun name -> own.Length > 2 && name.StartsWith own))
 
                     if origin.IsNone && unit.IsSome && ofHeading.IsSome && ofHeading.Value <> fst unit.Value then
                         Refuse.inFile
@@ -181,7 +193,7 @@ module LogFile =
                           unit |> Option.map fst |> Option.orElse (if origin.IsSome then Some "hours" else stated),
                           records.Warnings @ warnings
                       ) with
-                        Origin = origin |> Option.map (fun own -> own, snd (defaultArg unit units[2])) }))
+                        Origin = origin |> Option.map (fun own -> own, snd (defaultArg unit units[TimeUnit.Hours])) }))
 
     /// A log with a case, a time, and an event, a state or both in each row.
     let loadEvents (control: Control) (options: LogOptions) (path: string) : Result<EventLog, SojournError> =
@@ -258,4 +270,6 @@ module LogFile =
 
     /// Writes through a temporary name, so that a failure leaves any older file whole.
     let saveCsv (path: string) (entries: LogEntry seq) : Result<unit, SojournError> =
-        Refuse.catch (fun () -> Disk.write path (toCsv entries))
+        Refuse.catch (fun () ->
+            Disk.checkTable path
+            Disk.write path (toCsv entries))

@@ -58,7 +58,7 @@ let private rows (answer: Answer) : string list list =
           let about = part.Parameter, part.Description
           row ("", "birnbaum") about (numbers part.Birnbaum)
           row ("", "criticality") about (numbers part.Criticality)
-          row ("", "fussell") about (numbers part.Fussell)
+          row ("", "fussell-vesely") about (numbers part.FussellVesely)
           row ("", "risk achievement worth") about (numbers part.RiskAchievementWorth)
           row ("", "risk reduction worth") about (numbers part.RiskReductionWorth)
           yield! part.ReturnPerCost |> Option.map (numbers >> row ("", "return per cost") about) |> Option.toList
@@ -70,7 +70,7 @@ let private rows (answer: Answer) : string list list =
 
           for spent in allocation.Investments do
               row ("", "investment") (spent.Parameter, spent.Description) (plain spent.Amount)
-      for change in answer.Changes do
+      for change in answer.Perturbation do
           row (change.Measure, "directional derivative") ("", "") (numbers change.Derivative)
           row (change.Measure, "exact change") ("", "") (numbers change.Change)
       for hessian in answer.Hessians do

@@ -62,7 +62,7 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
         nested json "sampled" bias.Sampled
         nested json "difference" bias.Difference)
 
-    byMeasure "perturbation" answer.Changes _.Measure (fun change ->
+    byMeasure "perturbation" answer.Perturbation _.Measure (fun change ->
         nested json "derivative" change.Derivative
         nested json "change" change.Change)
 
@@ -101,7 +101,7 @@ let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
             about json part.Parameter part.Description
             nested json "birnbaum" part.Birnbaum
             nested json "criticality" part.Criticality
-            nested json "fussell" part.Fussell
+            nested json "fussellVesely" part.FussellVesely
             nested json "riskAchievementWorth" part.RiskAchievementWorth
             nested json "riskReductionWorth" part.RiskReductionWorth
             part.ReturnPerCost |> Option.iter (nested json "returnPerCost"))

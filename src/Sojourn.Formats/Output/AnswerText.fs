@@ -91,7 +91,7 @@ let private importance (top: int) (parts: Importance list) : string list =
                   (Layout.estimate 4)
                   [ part.Birnbaum
                     part.Criticality
-                    part.Fussell
+                    part.FussellVesely
                     part.RiskAchievementWorth
                     part.RiskReductionWorth ]
           if hasCosts then

@@ -54,7 +54,7 @@ let validation (top: int) (own: Validated) : Printed =
           (if each.Given.IsEmpty then "nothing" else String.concat " and " each.Given)
           verdict each
           Numeral.count (int64 each.Runs)
-          yield! List.map (Numeral.rounded 2) [ each.Deviation; each.Rmse; each.Limit; each.Largest ]
+          yield! List.map (Numeral.rounded 2) [ each.Deviation; each.Rmse; each.Limit; each.LargestError ]
           each.Variable
           + (each.Time |> Option.fold (fun _ time -> $"@{Numeral.rounded 6 time}") "")
           + "="
@@ -81,7 +81,7 @@ let validation (top: int) (own: Validated) : Printed =
                 [ "deviation", each.Deviation
                   "rmse", each.Rmse
                   "limit", each.Limit
-                  "largestError", each.Largest ]
+                  "largestError", each.LargestError ]
                 |> List.iter (fun (key, value) -> Json.number json key value)
 
                 json.WriteString("state", each.State)
@@ -95,7 +95,12 @@ let toCsv (own: Validated) : string =
         @ (each.Time |> Option.fold (fun _ time -> Numeral.exact time) "")
           :: List.map
               Numeral.exact
-              [ float each.Runs; each.Deviation; each.Rmse; each.Limit; each.Largest; float AnswerCsv.Format ]
+              [ float each.Runs
+                each.Deviation
+                each.Rmse
+                each.Limit
+                each.LargestError
+                float AnswerCsv.Format ]
 
     String.concat
         ""

@@ -73,10 +73,10 @@ let likelihood (own: Likelihood) : Printed =
             Json.section json "likelihood" (fun () ->
                 Json.number json "logLikelihood" own.LogLikelihood
                 json.WriteNumber("events", own.Events)
-                json.WriteNumber("impossibleCases", own.Impossible))
+                json.WriteNumber("impossibleCases", own.ImpossibleCases))
       Warnings =
-        [ if own.Impossible > 0 then
-              $"The chain cannot produce {own.Impossible} of the cases, which are left out of the log-likelihood."
+        [ if own.ImpossibleCases > 0 then
+              $"The chain cannot produce {own.ImpossibleCases} of the cases, which are left out of the log-likelihood."
           if own.Events = 0 then
               "The log-likelihood covers no event. Check --start and --down." ] }
 

@@ -68,7 +68,7 @@ let render (top: int) (answer: Answer) : string list =
           |> titled "Derivatives by derived quantities" 3
       yield!
           [ "measure"; "derivative"; "exact change" ]
-          :: [ for own in answer.Changes ->
+          :: [ for own in answer.Perturbation ->
                    [ own.Measure; Layout.estimate 8 own.Derivative; Layout.estimate 8 own.Change ] ]
           |> titled "Effect of the perturbation" 1
       for hessian in answer.Hessians do

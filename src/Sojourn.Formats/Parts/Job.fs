@@ -20,6 +20,7 @@ type internal Recipe =
 [<NoEquality; NoComparison>]
 type internal Job =
     { Recipe: Recipe
+      ModelValues: (string * float) list
       Asked: Request
       Distributions: UncertaintyDefinition option
       Grid: Axis list
@@ -42,6 +43,10 @@ module internal Job =
     /// `axes` is empty unless it is a sweep.
     let create (axes: Axis list) (request: Request) (model: Model) : Job =
         { Recipe = recipe model
+          ModelValues =
+            match model with
+            | Model.Markov own -> Map.toList own.Assumed
+            | _ -> []
           Asked = request
           Distributions = request.Uncertainty |> Option.map _.Source
           Grid = axes
@@ -68,7 +73,13 @@ module internal Job =
         let get, warnings = Refuse.onError, job.ModelWarnings
 
         let markov (own: MarkovModel) =
-            Model.Markov { own with Warnings = warnings }
+            let valued =
+                if job.ModelValues.IsEmpty then
+                    Ok own
+                else
+                    MarkovModel.withParameters (Map job.ModelValues) own
+
+            Model.Markov { Refuse.onError valued with Warnings = warnings }
 
         let uncertainty (definition: UncertaintyDefinition) : Uncertainty =
             { Refuse.onError (Uncertainty.create definition) with Warnings = job.UncertaintyWarnings }

@@ -67,7 +67,9 @@ module internal Codec =
               typeof<IReadOnlyList<float>>,
               simple
                   (fun json (own: IReadOnlyList<float>) -> putWords json (Sharing.words (Array.ofSeq own)))
-                  (fun own -> Array.AsReadOnly(Sharing.numbers (getWords own)))
+                  (fun own ->
+                      let numbers = Sharing.numbers (getWords own)
+                      Array.AsReadOnly numbers)
               // It holds functions. Its definition is stored beside the request.
               typeof<Uncertainty option>, { Put = (fun json _ -> json.WriteNullValue()); Get = fun _ -> null } ]
 

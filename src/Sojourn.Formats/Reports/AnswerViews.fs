@@ -211,7 +211,7 @@ let private importance (all: Importance list) : Markup =
                                   (Markup.estimate 4)
                                   [ own.Birnbaum
                                     own.Criticality
-                                    own.Fussell
+                                    own.FussellVesely
                                     own.RiskAchievementWorth
                                     own.RiskReductionWorth ] ] ] ]
 
@@ -255,7 +255,7 @@ let body (model: (Model * Map<string, float>) option) (answer: Answer) : Markup 
           || answer.States.IsSome
           || answer.Hessians.Length
              + answer.Expansions.Length
-             + answer.Changes.Length
+             + answer.Perturbation.Length
              + answer.Derived.Length
              + answer.Biases.Length
               >

@@ -11,7 +11,7 @@ let private everyRun (runs: RunSet) : int[] = Array.init runs.Count id
 
 /// The same variables in many narrow bins, for `histogram`.
 let finely (control: Control) (request: VariableRequest) (log: EventLog) : RunSet =
-    RunSet.build control true { request with Bins = 40; Binning = Binning.KMeans; Cuts = [] } ([], None) log
+    RunSet.build control true { request with Bins = Some 40; Binning = Some Binning.KMeans; Cuts = [] } ([], None) log
 
 /// The share of the time in each state; for one that is cut, the density of its numbers, coloured by bin.
 let histogram (fine: RunSet) (own: RunVariable) : Markup list =
@@ -118,7 +118,7 @@ let validation (control: Control) (runs: RunSet) (metamodel: Metamodel) (found: 
               [ for own in found.Comparisons ->
                     List.map Markup.word [ own.Variable; scenario own; (if own.IsValid then "valid" else "invalid") ]
                     @ Markup.number 9 (float own.Runs)
-                      :: List.map (Markup.number 2) [ own.Rmse; own.Limit; own.Largest ] ] ]
+                      :: List.map (Markup.number 2) [ own.Rmse; own.Limit; own.LargestError ] ] ]
 
 let construction (control: Control) (log: EventLog) (found: LearnedMetamodel) : Markup list =
     let metamodel = found.Model
