@@ -90,6 +90,29 @@ let private large =
           close 1e-6 (14.0 * 0.2 ** 13.0 * 2.0 / 6.25) (slope "l" result)
       }
 
+      test "states are swept in the direction of the fast moves, and the answer keeps its numbering" {
+          // The hand goes round mostly downwards, is anywhere with the same chance, and is independent of the units.
+          let text =
+              units 8
+              + " const double g = 400; module hand h : [0..9]; [] true -> g : (h'=mod(h+9, 10)); [] true -> 1 : (h'=mod(h+1, 10)); endmodule"
+
+          let request = { Request.ofQueries [ "S=? [ h=0 & failed=8 ]" ] with Solver = Solver.Iteration }
+
+          let compiled =
+              match Sojourn.Formats.ModelFile.parse Sojourn.Formats.ReadOptions.defaults "a.sm" ("ctmc " + text) with
+              | Ok(Model.Markov model) -> MarkovCompilation.compile Control.defaults request model
+              | other -> failtest $"%A{other}"
+
+          let space, rates = compiled.Space, Expressions.Tape.evaluate Map.empty compiled.Tape
+          let order = SweepOrder.choose Control.defaults 0 (rates, Sparse.exitRates rates space.Chain) space
+          let hands = order.Value |> Array.map (fun state -> (Explorer.variables state space).[8])
+          Expect.equal (Array.sort order.Value) [| 0..2559 |] "each state once"
+          Expect.isDescending hands ""
+          let result = (prism text request).Results.Head
+          close 1e-7 (0.1 * 0.2 ** 8.0) result.Value
+          close 1e-5 (0.1 * 8.0 * 0.2 ** 7.0 * 2.0 / 6.25) (slope "l" result)
+      }
+
       test "sweeps on several threads give the bits of one" {
           let model =
               Sojourn.Formats.ModelFile.parse Sojourn.Formats.ReadOptions.defaults "a.sm" ("ctmc " + units 16)

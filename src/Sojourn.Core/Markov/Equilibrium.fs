@@ -22,6 +22,8 @@ type internal Solving =
 type internal Prepared =
     {
         Chain: Sparse
+        /// The variables of its states, where they are known.
+        Space: StateSpace option
         Reverse: Lazy<Sparse>
         Into: Lazy<Packed>
         OutOf: Lazy<Packed>
@@ -73,6 +75,7 @@ module internal Prepared =
         let reverse = lazy (Sparse.reverse chain)
 
         { Chain = chain
+          Space = None
           Reverse = reverse
           Into = lazy (Packed.create reverse.Value)
           OutOf = lazy (Packed.create chain)
@@ -209,37 +212,57 @@ module internal Equilibrium =
         // Before the elimination is tried, an iteration gets about the time that a middling one would take.
         let brief, patient = 20.0 * sqrt (float chain.States), min 1e5 (MostWork / 4.0 / float chain.Moves)
 
-        let attempt
-            (run: Iteration.Scheme * float * float -> Iteration.Outcome)
-            (tolerance: float)
-            (scheme: Iteration.Scheme, sweeps: float)
-            =
-            let outcome = run (scheme, tolerance, sweeps)
-            nearest.Value <- min nearest.Value outcome.Error
-            if outcome.Error <= tolerance then Some outcome else None
+        let explored = Numbering.unchanged prepared.Into prepared.OutOf
 
-        let inTurn (iterate: Iteration.Scheme * float -> 'T option) (eliminated: Equilibrium -> 'T) (what: string) =
+        let sorted =
+            lazy
+                (prepared.Space
+                 |> Option.bind (SweepOrder.choose solving.Control likely (rates, exits))
+                 |> Option.map (Numbering.ofOrder solving.Control (chain, prepared.Reverse)))
+
+        let attempt
+            (run: Iteration.Scheme * float * float -> Numbering -> Iteration.Outcome)
+            (tolerance: float)
+            (scheme: Iteration.Scheme, sweeps: float, numbering: Numbering)
+            =
+            let outcome = run (scheme, tolerance, sweeps) numbering
+            nearest.Value <- min nearest.Value outcome.Error
+
+            if outcome.Error <= tolerance then
+                Some { outcome with Vector = numbering.ByState outcome.Vector }
+            else
+                None
+
+        let inTurn
+            (iterate: Iteration.Scheme * float * Numbering -> 'T option)
+            (eliminated: Equilibrium -> 'T)
+            (what: string)
+            =
             nearest.Value <- infinity
+
+            let quickly (numbering: Numbering) =
+                iterate (Iteration.plain, min brief patient, numbering)
 
             (if thorough.IsValueCreated && thorough.Value.IsSome then
                  None
              else
-                 iterate (Iteration.plain, min brief patient))
+                 quickly (defaultArg sorted.Value explored))
             |> Option.orElseWith (fun () -> thorough.Value |> Option.map eliminated)
-            |> Option.orElseWith (fun () -> iterate (Iteration.damped, patient))
+            |> Option.orElseWith (fun () -> if sorted.Value.IsSome then quickly explored else None)
+            |> Option.orElseWith (fun () -> iterate (Iteration.damped, patient, explored))
             |> Option.defaultWith (fun () -> unsolved what chain.States nearest.Value)
 
         let iterated (outcome: Iteration.Outcome) =
             let potentials (reward: float[]) (scale: float) =
-                let run settings =
+                let run settings (numbering: Numbering) =
                     Iteration.potentials
                         solving.Control
                         settings
-                        (reward, scale)
-                        outcome.Vector
+                        (numbering.ByPlace reward, scale)
+                        (numbering.ByPlace outcome.Vector)
                         rates
-                        exits
-                        prepared.OutOf.Value
+                        (numbering.ByPlace exits)
+                        numbering.OutOf.Value
 
                 let found (own: Iteration.Outcome) =
                     { Values = own.Vector; Rises = null; Error = own.Error + outcome.Error }
@@ -257,13 +280,20 @@ module internal Equilibrium =
               Solver = $"{outcome.Sweeps} Gauss-Seidel sweeps from each of two starts"
               Potentials = potentials }
 
-        let run settings =
+        let run settings (numbering: Numbering) =
             let nearby =
                 solving.Nearby
-                |> Option.bind (fun (own, first, second) ->
-                    if obj.ReferenceEquals(own, chain) then Some(first, second) else None)
+                |> Option.filter (fun (own, _, _) -> obj.ReferenceEquals(own, chain))
+                |> Option.map (fun (_, first, second) -> numbering.ByPlace first, numbering.ByPlace second)
 
-            Iteration.stationary solving.Control settings probes (likely, nearby) rates exits prepared.Into.Value
+            Iteration.stationary
+                solving.Control
+                settings
+                (List.map numbering.ByPlace probes)
+                (numbering.Place likely, nearby)
+                rates
+                (numbering.ByPlace exits)
+                numbering.Into.Value
 
         if solving.Solver = Solver.Elimination then
             thorough.Value |> Option.defaultWith (fun () -> unsolved "long run" chain.States infinity)

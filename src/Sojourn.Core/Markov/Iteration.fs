@@ -76,9 +76,10 @@ let private apart (control: Control) (probes: float[][]) (x: float[]) (step: flo
         let mutable size = 0.0
 
         for state in first .. first + length - 1 do
-            let weight, own = abs weights[state], x[2 * state]
-            distance <- distance + weight * (abs (own - x[2 * state + 1]) + abs step[2 * state])
-            size <- size + weight * abs own
+            let weight = Math.Abs weights[state]
+            let own = x[2 * state]
+            distance <- distance + weight * (Math.Abs(own - x[2 * state + 1]) + Math.Abs step[2 * state])
+            size <- size + weight * Math.Abs own
 
         [| distance; size |]
 
@@ -86,7 +87,13 @@ let private apart (control: Control) (probes: float[][]) (x: float[]) (step: flo
     |> Array.chunkBySize 2
 
 let private interleave (count: int) (first: int -> float) (second: int -> float) : float[] =
-    Array.init (2 * count) (fun i -> if i % 2 = 0 then first (i / 2) else second (i / 2))
+    let x = GC.AllocateUninitializedArray<float>(2 * count)
+
+    for state in 0 .. count - 1 do
+        x[2 * state] <- first state
+        x[2 * state + 1] <- second state
+
+    x
 
 /// How the sweeps are made: their directions in one round while the runs are far apart and after, and the share of the old
 /// value that each keeps.

@@ -44,9 +44,9 @@ module internal Packed =
     let values (factor: float) (rates: float[]) (packed: Packed) : float[] =
         packed.Rates |> Array.map (fun index -> factor * rates[index])
 
-    let create (chain: Sparse) : Packed =
+    /// Room for a chain's moves, and for each rate its number plus one.
+    let private blank (offset: int[]) (chain: Sparse) : Packed * int[] =
         let distinct = ResizeArray<int>()
-        // A rate's number plus one.
         let mutable numbers = Array.zeroCreate<int> 64
 
         for move in 0 .. chain.Moves - 1 do
@@ -60,17 +60,43 @@ module internal Packed =
         let bits = BitOperations.Log2(uint32 chain.States) + 1
         let shift = if bits + BitOperations.Log2(uint32 distinct.Count) < 32 then bits else 32
         let codes = GC.AllocateUninitializedArray<uint32>(1 + chain.Moves * (if shift < 32 then 1 else 2))
+        { Offset = offset; Codes = codes; Shift = shift; Rates = distinct.ToArray() }, numbers
+
+    let inline private write (packed: Packed) (move: int) (state: int) (number: int) : unit =
+        if packed.Shift < 32 then
+            packed.Codes[move] <- uint32 state ||| (uint32 number <<< packed.Shift)
+        else
+            packed.Codes[2 * move] <- uint32 state
+            packed.Codes[2 * move + 1] <- uint32 number
+
+    let create (chain: Sparse) : Packed =
+        let packed, numbers = blank chain.Offset chain
 
         for move in 0 .. chain.Moves - 1 do
-            let number = uint32 (numbers[chain.Rate[move]] - 1)
+            write packed move chain.Target[move] (numbers[chain.Rate[move]] - 1)
 
-            if shift < 32 then
-                codes[move] <- uint32 chain.Target[move] ||| (number <<< shift)
-            else
-                codes[2 * move] <- uint32 chain.Target[move]
-                codes[2 * move + 1] <- number
+        packed
 
-        { Offset = chain.Offset; Codes = codes; Shift = shift; Rates = distinct.ToArray() }
+    /// With `states[i]` numbered i. `places` is the inverse of `states`.
+    let renumbered (control: Sojourn.Core.Control) (states: int[], places: int[]) (chain: Sparse) : Packed =
+        let offset = Array.zeroCreate<int>(states.Length + 1)
+
+        for place in 0 .. states.Length - 1 do
+            offset[place + 1] <- offset[place] + chain.Offset[states[place] + 1] - chain.Offset[states[place]]
+
+        let packed, numbers = blank offset chain
+
+        Vectors.inPieces control states.Length (fun first length ->
+            for place in first .. first + length - 1 do
+                let shift = chain.Offset[states[place]] - offset[place]
+
+                for move in offset[place] .. offset[place + 1] - 1 do
+                    write packed move places[chain.Target[move + shift]] (numbers[chain.Rate[move + shift]] - 1)
+
+            [||])
+        |> ignore
+
+        packed
 
     /// Subnormal numbers are slow, so the kernels turn what is smaller than this into zero.
     [<Literal>]

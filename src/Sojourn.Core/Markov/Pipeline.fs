@@ -35,6 +35,12 @@ module internal Pipeline =
 
         { Lowest = lowest; Highest = highest }
 
+    /// Whether a sweep can begin well before the one ahead of it ends.
+    let private overlaps (pipeline: Pipeline) : bool =
+        pipeline.Highest
+        |> Array.indexed
+        |> Array.forall (fun (piece, highest) -> 5 * (highest - piece) < 4 * pipeline.Highest.Length)
+
     /// `sweep stride first last` visits the states from `first` to `last - 1`, forwards if the stride is 1 and backwards if it is -1.
     let run
         (control: Control)
@@ -45,7 +51,12 @@ module internal Pipeline =
         : unit =
         let threads = min strides.Length (defaultArg control.Threads Environment.ProcessorCount)
 
-        if threads = 1 || states < (32 <<< Bits) || List.exists ((<>) strides.Head) strides then
+        if
+            threads = 1
+            || states < (32 <<< Bits)
+            || List.exists ((<>) strides.Head) strides
+            || not (overlaps pipeline.Value)
+        then
             strides |> List.iter (fun stride -> sweep stride 0 states)
         else
             let stride, count, own = strides.Head, strides.Length, pipeline.Value
