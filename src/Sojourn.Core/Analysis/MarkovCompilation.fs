@@ -289,7 +289,7 @@ let private attempt (control: Control) (request: Request) (model: MarkovModel) (
     let tape = scope.Tape.Finish()
 
     let setting: Reachability.Setting =
-        { Prepared = { Prepared.create space.Chain with Space = Some space }
+        { Prepared = Prepared.ofSpace control space
           Starts = Array.map fst space.Initial
           Chances = Array.map snd space.Initial
           TapeSize = tape.Steps.Length }

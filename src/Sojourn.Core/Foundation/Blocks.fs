@@ -38,7 +38,7 @@ module internal Blocks =
         (first: int64, last: int64)
         (blocks: Blocks<'T>)
         : Blocks<'T> =
-        let threads = int (min (last - first) (int64 (defaultArg control.Threads Environment.ProcessorCount)))
+        let threads = int (min (last - first) (int64 (Control.threads control)))
         let next = ref first
         let finished = ref first
         let result = ref blocks

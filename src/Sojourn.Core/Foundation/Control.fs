@@ -47,6 +47,9 @@ module Control =
     /// An analysis that is cancelled while it samples, or a sweep, gives what it has so far, with `IsPartial` set.
     let allowPartial (control: Control) : Control = { control with AllowPartial = true }
 
+    let internal threads (control: Control) : int =
+        defaultArg control.Threads System.Environment.ProcessorCount
+
     /// For a pilot or an inner solution: it reports nothing, and is neither shared nor cut short.
     let internal inner (control: Control) : Control =
         { control with Progress = ignore; Ledger = None }

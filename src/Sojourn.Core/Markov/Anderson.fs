@@ -44,7 +44,12 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
             residuals[own] <- System.GC.AllocateUninitializedArray length
 
         let image, residual = images[own], residuals[own]
-        x.CopyTo(image, 0)
+
+        Vectors.inPieces control length (fun first size ->
+            System.Array.Copy(x, first, image, first, size)
+            [||])
+        |> ignore
+
         map image
 
         Vectors.inPieces control length (fun first size ->

@@ -22,7 +22,7 @@ type internal Moves(words: int) =
     member _.Target(move: int) : uint64[] = Array.sub targets (move * words) words
 
     member private _.Grow() : unit =
-        // The explorer begins no state with more than `Explorer.Crowded` moves in hand.
+        // The explorer begins no state with more than 65,536 moves in hand.
         if count >= 2_097_152 then
             Refuse.because (
                 Fault.LimitReached(

@@ -71,8 +71,8 @@ module internal Solving =
 
 [<RequireQualifiedAccess>]
 module internal Prepared =
-    let create (chain: Sparse) : Prepared =
-        let reverse = lazy (Sparse.reverse chain)
+    let private onThreads (threads: int) (chain: Sparse) : Prepared =
+        let reverse = lazy (Sparse.reverse threads chain)
 
         { Chain = chain
           Space = None
@@ -80,6 +80,11 @@ module internal Prepared =
           Into = lazy (Packed.create reverse.Value)
           OutOf = lazy (Packed.create chain)
           Plans = Collections.Concurrent.ConcurrentDictionary(1, 1) }
+
+    let create (chain: Sparse) : Prepared = onThreads 1 chain
+
+    let ofSpace (control: Control) (space: StateSpace) : Prepared =
+        { onThreads (Control.threads control) space.Chain with Space = Some space }
 
     /// An order of elimination, if one takes at most `work` multiplications and fits in memory.
     let plan (solving: Solving) (work: float) (last: int) (prepared: Prepared) : Ordering.Plan option =

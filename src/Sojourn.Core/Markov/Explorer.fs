@@ -2,6 +2,7 @@ namespace Sojourn.Core.Markov
 
 open System
 open System.Runtime.CompilerServices
+open System.Threading.Tasks
 open Sojourn.Core
 open Sojourn.Core.Expressions
 
@@ -96,16 +97,44 @@ type internal StateSpace =
         Transitions: int64
     }
 
+/// Some states in a row, on their way through the explorer: their moves are found, then numbered, then written.
+[<Sealed>]
+type internal Batch(words: int) =
+    /// The most states, and the moves with which a batch ends early.
+    static let most, crowded = 1024, 65_536
+
+    let moves, ends = Moves words, ResizeArray<int>()
+    let mutable numbers = Array.empty<int>
+    let mutable first = 0
+
+    member _.First: int = first
+    member _.Length: int = ends.Count
+    member _.Moves: Moves = moves
+    /// Of the moves' targets.
+    member _.Numbers: int[] = numbers
+
+    /// Where the moves of its i-th state begin.
+    member _.Start(i: int) : int = if i = 0 then 0 else ends[i - 1]
+
+    /// Takes states from `start`, and none from `stop` on.
+    member _.Expand(dynamics: Dynamics, states: uint64[], start: int, stop: int) : unit =
+        first <- start
+        moves.Clear()
+        ends.Clear()
+
+        while ends.Count < min most (stop - start) && moves.Count <= crowded do
+            dynamics.Expand.Invoke(states, (start + ends.Count) * words, moves)
+            ends.Add moves.Count
+
+    member _.Number(index: StateIndex) : unit =
+        if numbers.Length < moves.Count then
+            numbers <- Array.zeroCreate (2 * moves.Count)
+
+        index.Number(moves.Targets, moves.Count, numbers)
+
 /// The one explorer.
 [<RequireQualifiedAccess>]
 module internal Explorer =
-    [<Literal>]
-    let private Batch = 128
-
-    /// A batch ends early with this many moves.
-    [<Literal>]
-    let private Crowded = 65_536
-
     /// Writes one row, adding up moves to the same state. Returns whether it has a self-loop.
     let private writeRow
         (tape: TapeWriter)
@@ -150,58 +179,67 @@ module internal Explorer =
 
         loops
 
+    let private requireRoom (mostStates: int) (dynamics: Dynamics) (index: StateIndex) (writer: SparseWriter) : unit =
+        let words = dynamics.Layout.Words
+
+        if
+            index.Count > mostStates
+            || writer.Count > 1_000_000_000
+            || int64 index.Count * int64 words > 500_000_000L
+        then
+            let latest = dynamics.Describe(Layout.unpack index.States ((index.Count - 1) * words) dynamics.Layout)
+
+            let cause =
+                $"the model has more than {Numeral.count (int64 (min mostStates index.Count))} states; the last one found is {latest}"
+
+            Refuse.because (Fault.LimitReached(cause, "Bound whatever grows, or raise the limit with --max-states"))
+
+    /// One batch is numbered while the one before is written and the next is expanded. Only the numbering touches the index, and
+    /// only the others the tape, so a second thread changes nothing in the result.
     let explore (control: Control) (mostStates: int) (tape: TapeWriter) (dynamics: Dynamics) : StateSpace =
         dynamics.RequireFinite()
-        let words = dynamics.Layout.Words
         let index = StateIndex dynamics.Layout
         let writer = SparseWriter 4096
-        let moves = Moves words
-        let ends = Array.zeroCreate<int>(Batch + 1)
-        let mutable numbers = Array.zeroCreate<int> dynamics.Initial.Value.Length
+        let numbers = Array.zeroCreate<int> dynamics.Initial.Value.Length
         index.Number(dynamics.Initial.Value |> List.map fst |> Array.concat, numbers.Length, numbers)
         let initial = Array.zip numbers (dynamics.Initial.Value |> List.map snd |> Array.ofList)
+        let hasHelper = Control.threads control > 1
+        let mutable expanded, numbered = Batch dynamics.Layout.Words, Batch dynamics.Layout.Words
         let mutable next = 0
         let mutable loops = 0L
 
-        while next < index.Count do
-            let mutable length = 0
-            moves.Clear()
+        while next < index.Count || expanded.Length > 0 || numbered.Length > 0 do
+            let states, known, own, other = index.States, index.Count, expanded, numbered
 
-            while length < min Batch (index.Count - next) && moves.Count <= Crowded do
-                dynamics.Expand.Invoke(index.States, (next + length) * words, moves)
-                length <- length + 1
-                ends[length] <- moves.Count
+            let numbering =
+                if hasHelper && own.Moves.Count > 2048 then
+                    Task.Run(fun () -> own.Number index)
+                else
+                    own.Number index
+                    Task.CompletedTask
 
-            if numbers.Length < moves.Count then
-                numbers <- Array.zeroCreate (2 * moves.Count)
+            try
+                for i in 0 .. other.Length - 1 do
+                    if writeRow tape writer (other.First + i) other.Numbers other.Moves.Rates (other.Start i) (other.Start(i + 1)) then
+                        loops <- loops + 1L
 
-            index.Number(moves.Targets, moves.Count, numbers)
+                    writer.EndRow()
 
-            for i in 0 .. length - 1 do
-                if writeRow tape writer (next + i) numbers moves.Rates ends[i] ends[i + 1] then
-                    loops <- loops + 1L
+                other.Expand(dynamics, states, next, known)
+            finally
+                numbering.GetAwaiter().GetResult()
 
-                writer.EndRow()
+            requireRoom mostStates dynamics index writer
 
-            if
-                index.Count > mostStates
-                || writer.Count > 1_000_000_000
-                || int64 index.Count * int64 words > 500_000_000L
-            then
-                let latest = dynamics.Describe(Layout.unpack index.States ((index.Count - 1) * words) dynamics.Layout)
-
-                let cause =
-                    $"the model has more than {Numeral.count (int64 (min mostStates index.Count))} states; the last one found is {latest}"
-
-                Refuse.because (Fault.LimitReached(cause, "Bound whatever grows, or raise the limit with --max-states"))
-
-            if (next + length) / 16384 > next / 16384 then
+            if (next + other.Length) / 16384 > next / 16384 then
                 Control.report
                     $"Exploring, {Numeral.count (int64 index.Count)} states"
                     (float next / float index.Count)
                     control
 
-            next <- next + length
+            next <- next + other.Length
+            expanded <- other
+            numbered <- own
 
         { Layout = dynamics.Layout
           Packed = index.States

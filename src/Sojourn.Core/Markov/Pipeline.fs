@@ -49,7 +49,7 @@ module internal Pipeline =
         (sweep: int -> int -> int -> unit)
         (pipeline: Lazy<Pipeline>)
         : unit =
-        let threads = min strides.Length (defaultArg control.Threads Environment.ProcessorCount)
+        let threads = min strides.Length (Control.threads control)
 
         if
             threads = 1

@@ -48,26 +48,39 @@ type internal SparseWriter(room: int) =
 
 [<RequireQualifiedAccess>]
 module internal Sparse =
-    /// The moves into each state; `Target` is then their source.
-    let reverse (chain: Sparse) : Sparse =
-        let offset = Array.zeroCreate<int>(chain.States + 1)
+    /// The moves into each state; `Target` is then their source. They come in the same order on any number of threads.
+    let reverse (threads: int) (chain: Sparse) : Sparse =
+        // Each share of the sources needs a counter for every state, which is worth it only with several moves a state.
+        let shares = if chain.Moves < 200_000 then 1 else Math.Clamp(chain.Moves / chain.States / 2, 1, min threads 4)
+        let ends = Array.init shares (fun _ -> Array.zeroCreate<int>(chain.States + 1))
         let source = GC.AllocateUninitializedArray<int> chain.Moves
         let rate = GC.AllocateUninitializedArray<int> chain.Moves
 
-        for move in 0 .. chain.Moves - 1 do
-            offset[chain.Target[move]] <- offset[chain.Target[move]] + 1
+        let inShares (work: int[] -> int -> int -> unit) =
+            let bound (share: int) = int (int64 chain.States * int64 share / int64 shares)
+            let run (share: int) = work ends[share] (bound share) (bound (share + 1))
+            if shares = 1 then run 0 else Threading.Tasks.Parallel.For(0, shares, run) |> ignore
 
-        for state in 1 .. chain.States do
-            offset[state] <- offset[state] + offset[state - 1]
+        inShares (fun own first stop ->
+            for move in chain.Offset[first] .. chain.Offset[stop] - 1 do
+                own[chain.Target[move]] <- own[chain.Target[move]] + 1)
 
-        for state in chain.States - 1 .. -1 .. 0 do
-            for move in chain.Offset[state] .. chain.Offset[state + 1] - 1 do
-                let place = offset[chain.Target[move]] - 1
-                offset[chain.Target[move]] <- place
-                source[place] <- state
-                rate[place] <- chain.Rate[move]
+        let mutable total = 0
 
-        { Offset = offset; Target = source; Rate = rate }
+        for state in 0 .. chain.States do
+            for own in ends do
+                total <- total + own[state]
+                own[state] <- total
+
+        inShares (fun own first stop ->
+            for state in stop - 1 .. -1 .. first do
+                for move in chain.Offset[state] .. chain.Offset[state + 1] - 1 do
+                    let place = own[chain.Target[move]] - 1
+                    own[chain.Target[move]] <- place
+                    source[place] <- state
+                    rate[place] <- chain.Rate[move])
+
+        { Offset = ends[0]; Target = source; Rate = rate }
 
     let exitRates (rates: float[]) (chain: Sparse) : float[] =
         let exits = Array.zeroCreate<float> chain.States

@@ -97,7 +97,7 @@ let private parts (packed: Packed) : int[] =
 /// Calls `work part first stop` on the parts of the first `rows` rows.
 let private overRows (control: Control) (bounds: int[]) (rows: int) (work: int -> int -> int -> unit) : unit =
     let active = bounds |> Array.findIndex (fun row -> row >= rows)
-    let threads = min active (defaultArg control.Threads Environment.ProcessorCount)
+    let threads = min active (Control.threads control)
     let taken = ref 0
 
     let run (_: int) =

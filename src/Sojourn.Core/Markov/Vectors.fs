@@ -82,7 +82,7 @@ module internal Vectors =
 
         let options =
             System.Threading.Tasks.ParallelOptions(
-                MaxDegreeOfParallelism = defaultArg control.Threads System.Environment.ProcessorCount
+                MaxDegreeOfParallelism = Sojourn.Core.Control.threads control
             )
 
         if results.Length = 1 then
