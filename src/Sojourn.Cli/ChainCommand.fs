@@ -53,7 +53,7 @@ let private act
 
             ModelFile.save out (Model.Markov found)
             |> Result.map (fun () ->
-                { Printed.sentence $"Wrote {states} states to {out}." with
+                { Printed.sentence $"""Wrote {Numeral.several (int64 states) "states"} to {out}.""" with
                     Write = fun json -> json.WriteNumber("states", states) }))
     | [ "equivalent"; first; second ] ->
         LabelledChain.equivalent control (Flags.markovModel values first) (Flags.markovModel Map.empty second)

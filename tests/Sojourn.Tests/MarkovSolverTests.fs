@@ -185,6 +185,17 @@ let private large =
           close 1e-8 (0.001 * exp 0.001) (slope "l" result)
       }
 
+      test "iteration with rates too many to share a code with the states" {
+          let model =
+              "const double l = 1; module q k : [0..99999]; [] k<99999 -> l*(k+1) : (k'=k+1); [] k>0 -> k+1 : (k'=0); endmodule"
+
+          let result = (prism model { Request.ofQueries [ "S=? [ k=0 ]" ] with Solver = Solver.Iteration }).Results.Head
+
+          // The logarithmic distribution: the chance of 0 is l / ((1 + l) log (1 + l)).
+          close 1e-7 (0.5 / log 2.0) result.Value
+          close 1e-5 (0.25 / log 2.0 - 0.25 / log 2.0 ** 2.0) (slope "l" result)
+      }
+
       test "exploration stops when cancelled" {
           use source = new CancellationTokenSource()
           let control = { Control.defaults with Cancellation = source.Token; Progress = fun _ -> source.Cancel() }

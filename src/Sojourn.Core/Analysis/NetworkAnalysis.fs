@@ -128,7 +128,7 @@ let private findSolution
     | Swept(_, diagrams) ->
         Exact.solve control withGradient chances diagrams,
         Method.Exact,
-        [ $"Exact, on a decision diagram of {Numeral.count diagrams.Size} nodes." ]
+        [ $"""Exact, on a decision diagram of {Numeral.several diagrams.Size "nodes"}.""" ]
     | Sample({ Whole = whole }, reason) ->
         let own = whole.Part |> Array.map (Array.get chances)
         let method = if reason.IsSome then Sampled.choose control request.Seed own whole else request.Method

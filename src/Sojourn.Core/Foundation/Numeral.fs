@@ -19,6 +19,12 @@ let rounded (digits: int) (value: float) : string =
 /// With thousands separators.
 let count (value: int64) : string = value.ToString("N0", invariant)
 
+/// A count and what it counts, given in a plural that only adds an s.
+let several (value: int64) (plural: string) : string =
+    count value
+    + " "
+    + (if value = 1L && plural.EndsWith 's' then plural[.. plural.Length - 2] else plural)
+
 /// A finite number with a decimal point and an optional exponent.
 let tryParse (text: string) : float option =
     match Double.TryParse(text, NumberStyles.Float, invariant) with

@@ -220,7 +220,16 @@ module internal Explorer =
 
             try
                 for i in 0 .. other.Length - 1 do
-                    if writeRow tape writer (other.First + i) other.Numbers other.Moves.Rates (other.Start i) (other.Start(i + 1)) then
+                    if
+                        writeRow
+                            tape
+                            writer
+                            (other.First + i)
+                            other.Numbers
+                            other.Moves.Rates
+                            (other.Start i)
+                            (other.Start(i + 1))
+                    then
                         loops <- loops + 1L
 
                     writer.EndRow()

@@ -13,6 +13,41 @@ open Sojourn.Core
 let inline private pair (x: float[]) (state: uint64) : Vector128<float> =
     Vector128.LoadUnsafe(&MemoryMarshal.GetArrayDataReference x, unativeint (state + state))
 
+let inline private sweepBy
+    (isWide: bool)
+    (moves: Packed)
+    (rates: float[], inverseExit: float[], source: float[])
+    (kept: float, x: float[])
+    (stride: int, first: int, stop: int)
+    : unit =
+    let offset, shift, mask = moves.Offset, moves.Shift, Packed.mask moves
+    let codes = &Packed.origin moves.Codes
+    let rate = &Packed.origin rates
+    let pairs = &Packed.origin x
+    let mutable state = if stride > 0 then first else stop - 1
+
+    for _ in first .. stop - 1 do
+        let mutable total = Vector128.Create(if isNull source then 0.0 else source[state])
+        let mutable move = nativeint offset[state]
+        let last = nativeint offset[state + 1]
+
+        while move < last do
+            let entry = Packed.entry isWide &codes move
+            let there = Vector128.LoadUnsafe(&pairs, unativeint ((entry &&& mask) <<< 1))
+            total <- total + there * Vector128.Create(Packed.pick &rate (entry >>> shift))
+            move <- move + 1n
+
+        let own = unativeint state <<< 1
+        let value = total * ((1.0 - kept) * inverseExit[state]) + Vector128.LoadUnsafe(&pairs, own) * kept
+
+        Vector128.StoreUnsafe(
+            value &&& Vector128.GreaterThan(Vector128.Abs value, Vector128.Create Packed.Least),
+            &pairs,
+            own
+        )
+
+        state <- state + stride
+
 /// One sweep of x = (source + the moves' rates times x) / exit, keeping the share `kept` of the old. It visits the states from
 /// `first` to `stop - 1`, in the direction `stride`.
 let private sweep
@@ -26,28 +61,10 @@ let private sweep
     (first: int)
     (stop: int)
     : unit =
-    let offset, codes, shift, width = moves.Offset, moves.Codes, moves.Shift, Packed.width moves
-    let struct (stateMask, rateMask) = Packed.masks moves
-    let mutable state = if stride > 0 then first else stop - 1
-
-    while uint32 (state - first) < uint32 (stop - first) do
-        let mutable total = Vector128.Create(if isNull source then 0.0 else source[state])
-        let mutable code = width * Packed.at offset state
-        let last = width * Packed.at offset (state + 1)
-
-        while code < last do
-            let entry = Packed.entry codes code
-            total <- total + pair x (entry &&& stateMask) * Packed.pick rates ((entry >>> shift) &&& rateMask)
-            code <- code + width
-
-        let value = total * ((1.0 - kept) * inverseExit[state]) + pair x (uint64 state) * kept
-
-        Vector128.StoreUnsafe(
-            value &&& Vector128.GreaterThan(Vector128.Abs value, Vector128.Create Packed.Least),
-            &x[2 * state]
-        )
-
-        state <- state + stride
+    if Packed.isWide moves then
+        sweepBy true moves (rates, inverseExit, source) (kept, x) (stride, first, stop)
+    else
+        sweepBy false moves (rates, inverseExit, source) (kept, x) (stride, first, stop)
 
 /// Each run's weighted sum.
 let private sums (control: Control) (weights: float[]) (x: float[]) : Vector128<float> =

@@ -20,25 +20,23 @@ type internal Packed =
 
 [<RequireQualifiedAccess>]
 module internal Packed =
-    /// Without a bounds check: `create` makes only codes that are in range.
-    let inline at (values: 'T[]) (index: int) : 'T =
-        Unsafe.Add(&MemoryMarshal.GetArrayDataReference values, index)
+    /// The kernels hold each array by its first element, which spares them every check: `create` makes only codes that are in range.
+    let inline origin (values: 'T[]) : byref<'T> =
+        &MemoryMarshal.GetArrayDataReference values
 
-    /// The codes in an entry.
-    let width (packed: Packed) : int = if packed.Shift < 32 then 1 else 2
+    let inline pick (origin: byref<float>) (index: uint64) : byref<float> = &Unsafe.Add(&origin, unativeint index)
 
-    /// The masks for an entry's state and, after the shift, its rate.
-    let masks (packed: Packed) : struct (uint64 * uint64) =
-        (1UL <<< packed.Shift) - 1UL, (1UL <<< (32 * width packed - packed.Shift)) - 1UL
+    /// A kernel is compiled once for each answer.
+    let isWide (packed: Packed) : bool = packed.Shift = 32
 
-    /// The 64 bits from a code on, so that one kernel serves both widths.
-    let inline entry (codes: uint32[]) (index: int) : uint64 =
-        Unsafe.ReadUnaligned<uint64>(
-            &Unsafe.As<uint32, byte>(&Unsafe.Add(&MemoryMarshal.GetArrayDataReference codes, index))
-        )
+    /// For an entry's state. Its rate is what the shift leaves.
+    let mask (packed: Packed) : uint64 = (1UL <<< packed.Shift) - 1UL
 
-    let inline pick (values: float[]) (index: uint64) : float =
-        Unsafe.Add(&MemoryMarshal.GetArrayDataReference values, unativeint index)
+    let inline entry (isWide: bool) (codes: byref<uint32>) (move: nativeint) : uint64 =
+        if isWide then
+            Unsafe.ReadUnaligned<uint64>(&Unsafe.As<uint32, byte>(&Unsafe.Add(&codes, move + move)))
+        else
+            uint64 (Unsafe.Add(&codes, move))
 
     /// The distinct rates' values, each times `factor`.
     let values (factor: float) (rates: float[]) (packed: Packed) : float[] =
@@ -59,7 +57,7 @@ module internal Packed =
 
         let bits = BitOperations.Log2(uint32 chain.States) + 1
         let shift = if bits + BitOperations.Log2(uint32 distinct.Count) < 32 then bits else 32
-        let codes = GC.AllocateUninitializedArray<uint32>(1 + chain.Moves * (if shift < 32 then 1 else 2))
+        let codes = GC.AllocateUninitializedArray<uint32>(chain.Moves * (if shift < 32 then 1 else 2))
         { Offset = offset; Codes = codes; Shift = shift; Rates = distinct.ToArray() }, numbers
 
     let inline private write (packed: Packed) (move: int) (state: int) (number: int) : unit =

@@ -21,14 +21,14 @@ module internal Pipeline =
     let private Apart = 32
 
     let create (moves: Packed) : Pipeline =
-        let states, width = moves.Offset.Length - 1, Packed.width moves
-        let struct (mask, _) = Packed.masks moves
+        let states, isWide, mask = moves.Offset.Length - 1, Packed.isWide moves, Packed.mask moves
+        let codes = &Packed.origin moves.Codes
         let lowest = Array.init (((states - 1) >>> Bits) + 1) id
         let highest = Array.copy lowest
 
         for piece in 0 .. lowest.Length - 1 do
             for move in moves.Offset[piece <<< Bits] .. moves.Offset[min states ((piece + 1) <<< Bits)] - 1 do
-                let other = int (Packed.entry moves.Codes (width * move) &&& mask) >>> Bits
+                let other = int (Packed.entry isWide &codes (nativeint move) &&& mask) >>> Bits
                 let low, high = Math.Min(piece, other), Math.Max(piece, other)
                 if highest[low] < high then highest[low] <- high
                 if lowest[high] > low then lowest[high] <- low

@@ -22,9 +22,10 @@ type internal SparseWriter(room: int) =
     let mutable rate = GC.AllocateUninitializedArray<int>(max 16 room)
     let mutable count = 0
 
-    // Memory that is never written is never committed, so growing fourfold costs nothing and saves copies.
+    // Memory that is never written is never committed, so long strides cost nothing and save copies.
     let grown (old: int[]) =
-        let larger = GC.AllocateUninitializedArray<int>(int (min (4L * int64 count) (int64 Array.MaxLength)))
+        let wanted = max (4L * int64 count) (if count < 1_000_000 then 0L else 16_777_216L)
+        let larger = GC.AllocateUninitializedArray<int>(int (min wanted (int64 Array.MaxLength)))
         Array.Copy(old, larger, count)
         larger
 
@@ -51,14 +52,23 @@ module internal Sparse =
     /// The moves into each state; `Target` is then their source. They come in the same order on any number of threads.
     let reverse (threads: int) (chain: Sparse) : Sparse =
         // Each share of the sources needs a counter for every state, which is worth it only with several moves a state.
-        let shares = if chain.Moves < 200_000 then 1 else Math.Clamp(chain.Moves / chain.States / 2, 1, min threads 4)
+        let shares =
+            if chain.Moves < 200_000 then
+                1
+            else
+                Math.Clamp(chain.Moves / chain.States / 2, 1, min threads 4)
+
         let ends = Array.init shares (fun _ -> Array.zeroCreate<int>(chain.States + 1))
         let source = GC.AllocateUninitializedArray<int> chain.Moves
         let rate = GC.AllocateUninitializedArray<int> chain.Moves
 
         let inShares (work: int[] -> int -> int -> unit) =
-            let bound (share: int) = int (int64 chain.States * int64 share / int64 shares)
-            let run (share: int) = work ends[share] (bound share) (bound (share + 1))
+            let bound (share: int) =
+                int (int64 chain.States * int64 share / int64 shares)
+
+            let run (share: int) =
+                work ends[share] (bound share) (bound (share + 1))
+
             if shares = 1 then run 0 else Threading.Tasks.Parallel.For(0, shares, run) |> ignore
 
         inShares (fun own first stop ->

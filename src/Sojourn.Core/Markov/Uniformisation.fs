@@ -25,6 +25,30 @@ let private poisson (mean: float) : float[] =
 let private tails (weights: float[]) : float[] =
     Array.scanBack (+) weights 0.0 |> Array.tail
 
+let inline private forwardBy
+    (isWide: bool)
+    (into: Packed)
+    (chances: float[], stay: float[])
+    (x: float[], y: float[])
+    (first: int, stop: int)
+    : unit =
+    let offset, shift, mask = into.Offset, into.Shift, Packed.mask into
+    let codes = &Packed.origin into.Codes
+    let chance = &Packed.origin chances
+    let source = &Packed.origin x
+    let mutable move = nativeint offset[first]
+
+    for state in first .. stop - 1 do
+        let mutable total = stay[state] * Packed.pick &source (uint64 state)
+        let last = nativeint offset[state + 1]
+
+        while move < last do
+            let entry = Packed.entry isWide &codes move
+            total <- total + Packed.pick &chance (entry >>> shift) * Packed.pick &source (entry &&& mask)
+            move <- move + 1n
+
+        y[state] <- Packed.flush total
+
 let private forward
     (into: Packed)
     (chances: float[])
@@ -34,18 +58,37 @@ let private forward
     (first: int)
     (stop: int)
     : unit =
-    let offset, codes, shift, width = into.Offset, into.Codes, into.Shift, Packed.width into
-    let struct (stateMask, rateMask) = Packed.masks into
+    if Packed.isWide into then
+        forwardBy true into (chances, stay) (x, y) (first, stop)
+    else
+        forwardBy false into (chances, stay) (x, y) (first, stop)
+
+let inline private backwardBy
+    (isWide: bool)
+    (outOf: Packed)
+    (chances: float[], stay: float[], slopes: float[])
+    (x: float[], later: float[], y: float[])
+    (first: int, stop: int)
+    : unit =
+    let offset, shift, mask = outOf.Offset, outOf.Shift, Packed.mask outOf
+    let codes = &Packed.origin outOf.Codes
+    let chance = &Packed.origin chances
+    let worth = &Packed.origin later
+    let slope = &Packed.origin slopes
+    let mutable move = nativeint offset[first]
 
     for state in first .. stop - 1 do
-        let mutable total = stay[state] * x[state]
-        let mutable code = width * offset[state]
-        let last = width * offset[state + 1]
+        let own, weight = Packed.pick &worth (uint64 state), x[state]
+        let mutable total = stay[state] * own
+        let last = nativeint offset[state + 1]
 
-        while code < last do
-            let entry = Packed.entry codes code
-            total <- total + Packed.pick chances ((entry >>> shift) &&& rateMask) * Packed.pick x (entry &&& stateMask)
-            code <- code + width
+        while move < last do
+            let entry = Packed.entry isWide &codes move
+            let there, rate = Packed.pick &worth (entry &&& mask), entry >>> shift
+            let sum = &Packed.pick &slope rate
+            total <- total + Packed.pick &chance rate * there
+            sum <- sum + weight * (there - own)
+            move <- move + 1n
 
         y[state] <- Packed.flush total
 
@@ -59,24 +102,10 @@ let private backward
     (first: int)
     (stop: int)
     : unit =
-    let offset, codes, shift, width = outOf.Offset, outOf.Codes, outOf.Shift, Packed.width outOf
-    let struct (stateMask, rateMask) = Packed.masks outOf
-
-    for state in first .. stop - 1 do
-        let own, chance = later[state], x[state]
-        let mutable total = stay[state] * own
-        let mutable code = width * offset[state]
-        let last = width * offset[state + 1]
-
-        while code < last do
-            let entry = Packed.entry codes code
-            let there, rate = Packed.pick later (entry &&& stateMask), (entry >>> shift) &&& rateMask
-            let sum = &slopes[int rate]
-            total <- total + Packed.pick chances rate * there
-            sum <- sum + chance * (there - own)
-            code <- code + width
-
-        y[state] <- Packed.flush total
+    if Packed.isWide outOf then
+        backwardBy true outOf (chances, stay, slopes) (x, later, y) (first, stop)
+    else
+        backwardBy false outOf (chances, stay, slopes) (x, later, y) (first, stop)
 
 /// The first row of each part of the work, and the end. The parts do not depend on the threads, so neither do the sums.
 let private parts (packed: Packed) : int[] =

@@ -81,9 +81,7 @@ module internal Vectors =
             results[i] <- work (i * piece) (min piece (length - i * piece))
 
         let options =
-            System.Threading.Tasks.ParallelOptions(
-                MaxDegreeOfParallelism = Sojourn.Core.Control.threads control
-            )
+            System.Threading.Tasks.ParallelOptions(MaxDegreeOfParallelism = Sojourn.Core.Control.threads control)
 
         if results.Length = 1 then
             run 0

@@ -10,8 +10,12 @@ let private model
     (notes: string list)
     (more: System.Text.Json.Utf8JsonWriter -> unit)
     : Printed =
+    let sizes =
+        [ for size, name in [ cases, "cases"; network.Conditionals.Length, "nodes"; network.Arcs.Length, "arcs" ] ->
+              Numeral.several (int64 size) name ]
+
     { Lines =
-        $"Learned: {kind}, {Numeral.count (int64 cases)} cases, {network.Conditionals.Length} nodes, {network.Arcs.Length} arcs. Log BDeu score {Numeral.rounded 9 score}."
+        $"""Learned: {kind}, {String.concat ", " sizes}. Log BDeu score {Numeral.rounded 9 score}."""
         :: notes
         @ [ "" ]
       Write =

@@ -10,7 +10,7 @@ let learned (top: int) (kind: string) (own: Learned<'Model>) : Printed =
         $"{Numeral.rounded 4 (fst rate.Interval)} to {Numeral.rounded 4 (snd rate.Interval)}"
 
     { Lines =
-        [ $"""Learned: {kind}, {String.concat ", " [ for name, size in own.Sizes -> $"{Numeral.count size} {name}" ]}."""
+        [ $"""Learned: {kind}, {String.concat ", " [ for name, size in own.Sizes -> Numeral.several size name ]}."""
           yield! own.Notes
           if kind = "ctbn" then
               "Arcs: " + (if arcs.IsEmpty then "none" else String.concat ", " arcs) + "."

@@ -41,7 +41,7 @@ module Report =
             String.concat
                 ", "
                 (answer.Model.Kind
-                 :: [ for name, size in List.truncate 2 answer.Model.Sizes -> $"{Numeral.count size} {name}" ])
+                 :: [ for name, size in List.truncate 2 answer.Model.Sizes -> Numeral.several size name ])
 
         { create
               (title, AnswerViews.headline answer)
@@ -71,7 +71,7 @@ module Report =
             String.concat
                 " and "
                 [ for name, size in learned.Sizes do
-                      if List.contains name wanted then $"{Numeral.count size} {name}" ]
+                      if List.contains name wanted then Numeral.several size name ]
 
         let sentence =
             [ $"""From {sizes [ "cases"; "events" ]} comes a {model.Kind} of {sizes [ "states"; "transitions"; "nodes" ]}."""
