@@ -205,6 +205,27 @@ let private networks =
           Expect.equal (List.contains ("Z", "X") found, List.contains ("Y", "Z") found) (true, false) "the arcs"
       }
 
+      test "k-means on 300 values has the least squares of a plain dynamic programme" {
+          let random = System.Random 3
+          let values = Array.init 300 (fun _ -> random.NextDouble() ** 3.0)
+          let sorted = Array.sort values
+
+          let squares (own: float[]) =
+              let mean = Array.average own
+              own |> Array.sumBy (fun x -> (x - mean) * (x - mean))
+
+          let table = Array.init 300 (fun last -> Array.init (last + 1) (fun first -> squares sorted[first..last]))
+
+          let oneMore (best: float[]) =
+              Array.init 300 (fun last ->
+                  Seq.fold (fun low first -> min low (best[first - 1] + table[last][first])) infinity (seq { 1..last }))
+
+          let least = [| 2..7 |] |> Array.scan (fun best _ -> oneMore best) (Array.map Array.head table)
+
+          for best, (cuts, _) in Array.zip least (Cuts.kMeans 7 values (Array.create 300 1.0)) do
+              close 1e-10 best[299] (values |> Array.groupBy (Bayes.Scene.binOf cuts) |> Array.sumBy (snd >> squares))
+      }
+
       test "cuts fall in the gaps" {
           let values = [| 1.0; 2.0; 3.0; 10.0; 11.0; 30.0 |]
           Expect.equal (Cuts.find Binning.KMeans 3 values (Array.create 6 1.0)) [| 6.5; 20.5 |] "by squares"

@@ -33,6 +33,28 @@ module internal Factor =
 
         found
 
+    /// Calls `visit entry place` for the same pairs, in order, without a list as long as the table.
+    let inline eachPlace
+        (sizes: int[])
+        (scope: int[])
+        (other: int[])
+        ([<InlineIfLambda>] visit: int -> int -> unit)
+        : unit =
+        let mutable cut = scope.Length
+        let mutable length = 1
+
+        while cut > 0 && length < 64 do
+            cut <- cut - 1
+            length <- length * sizes[scope[cut]]
+
+        let outer, inner = places sizes scope[.. cut - 1] other, places sizes scope[cut..] other
+
+        for block in 0 .. outer.Length - 1 do
+            let first, start = block * inner.Length, outer[block]
+
+            for i in 0 .. inner.Length - 1 do
+                visit (first + i) (start + inner[i])
+
     /// Without the variables whose states are known; -1 stands for one that is not.
     let slice (sizes: int[]) (known: int[]) (factor: Factor) : Factor =
         let free, others = factor.Scope |> Array.partition (fun variable -> known[variable] < 0)
@@ -46,9 +68,6 @@ module internal Factor =
 
     /// Summed onto some of its variables.
     let marginal (sizes: int[]) (scope: int[]) (factor: Factor) : float[] =
-        let found, targets = Array.zeroCreate<float>(size sizes scope), places sizes factor.Scope scope
-
-        for entry in 0 .. targets.Length - 1 do
-            found[targets[entry]] <- found[targets[entry]] + factor.Values[entry]
-
+        let found, values = Array.zeroCreate<float>(size sizes scope), factor.Values
+        eachPlace sizes factor.Scope scope (fun entry place -> found[place] <- found[place] + values[entry])
         found

@@ -3,6 +3,8 @@ module internal Sojourn.Core.Bayes.Junction
 
 open System
 open System.Collections.Generic
+open System.Numerics
+open System.Runtime.InteropServices
 open Sojourn.Core
 
 /// The cliques in the order of elimination, each with its own variable last. `Cost` counts their entries.
@@ -83,17 +85,40 @@ let private separator (clique: int[]) : int[] = clique[.. clique.Length - 2]
 
 /// Scales a table so that its largest entry is 1, and gives the logarithm of the divisor; NaN if the next product might underflow.
 let private rescale (values: float[]) : float =
+    let blocks = MemoryMarshal.Cast<float, Vector<float>>(values.AsSpan())
+    let rest = blocks.Length * Vector<float>.Count
+    let mutable highest = Vector<float>.Zero
+    let mutable lowest = Vector infinity
+
+    for block in blocks do
+        highest <- Vector.MaxNative(highest, block)
+
+        lowest <-
+            Vector.MinNative(
+                lowest,
+                Vector.ConditionalSelect(Vector.GreaterThan(block, Vector<float>.Zero), block, lowest)
+            )
+
     let mutable most = 0.0
     let mutable least = infinity
 
-    for value in values do
-        if value > most then most <- value
-        if value < least && value > 0.0 then least <- value
+    for lane in 0 .. Vector<float>.Count - 1 do
+        most <- Math.Max(most, highest[lane])
+        least <- Math.Min(least, lowest[lane])
+
+    for entry in rest .. values.Length - 1 do
+        if values[entry] > most then most <- values[entry]
+
+        if values[entry] < least && values[entry] > 0.0 then
+            least <- values[entry]
 
     if most > 0.0 && most <> 1.0 then
         let factor = 1.0 / most
 
-        for entry in 0 .. values.Length - 1 do
+        for block in 0 .. blocks.Length - 1 do
+            blocks[block] <- blocks[block] * factor
+
+        for entry in rest .. values.Length - 1 do
             values[entry] <- values[entry] * factor
 
     if least < 1e-140 * Math.Max(most, 1.0) then nan else log most
@@ -143,16 +168,16 @@ let private collect
             let table = Array.create (Factor.size sizes clique) (if inLogs then 0.0 else 1.0)
 
             for own in waiting[rank] do
-                let places, values = Factor.places sizes clique own.Scope, own.Values
+                let values = own.Values
 
-                for entry in 0 .. table.Length - 1 do
-                    table[entry] <-
-                        if inLogs then
-                            table[entry] + values[places[entry]]
-                        else
-                            table[entry] * values[places[entry]]
+                if inLogs then
+                    Factor.eachPlace sizes clique own.Scope (fun entry place ->
+                        table[entry] <- table[entry] + values[place])
+                else
+                    Factor.eachPlace sizes clique own.Scope (fun entry place ->
+                        table[entry] <- table[entry] * values[place])
 
-                if not inLogs then scale <- scale + rescale table
+                    scale <- scale + rescale table
 
             waiting[rank].Clear()
             tables[rank] <- table

@@ -31,7 +31,7 @@ module internal Cuts =
                 sorted[last] <- sorted[i]
                 own[last] <- own[i]
 
-        sorted[..last], own[..last]
+        if last + 1 = sorted.Length then sorted, own else sorted[..last], own[..last]
 
     /// For each number of bins from 1 to `most`, or to that of the distinct values, the best cuts and their sum of squares. The best last
     /// cut never moves left as values are added, so each count takes n log n steps.
@@ -40,12 +40,12 @@ module internal Cuts =
         let n, centre = x.Length, x[x.Length / 2]
 
         let mass, sums = Array.zeroCreate<float>(n + 1), Array.zeroCreate<float>(n + 1)
-        let squares = Array.zeroCreate<float>(n + 1)
+        let squares = ref 0.0
 
         for i in 0 .. n - 1 do
             mass[i + 1] <- mass[i] + w[i]
             sums[i + 1] <- sums[i] + w[i] * (x[i] - centre)
-            squares[i + 1] <- squares[i] + w[i] * (x[i] - centre) * (x[i] - centre)
+            squares.Value <- squares.Value + w[i] * (x[i] - centre) * (x[i] - centre)
 
         // A bin's sum of squares is its share of `squares`, less this.
         let inline gain (first: int) (stop: int) =
@@ -55,57 +55,65 @@ module internal Cuts =
         let longer (before: float[], fewer: int[]) (bins: int) =
             let best, starts = Array.create (n + 1) -infinity, Array.zeroCreate<int>(n + 1)
 
-            let rec solve (low: int) (high: int) (earliest: int) (latest: int) =
-                if low <= high then
-                    let stop = (low + high) / 2
+            let solve (stop: int) (earliest: int) (latest: int) =
+                let mutable most = -infinity
+                let mutable chosen = earliest
 
-                    let mutable most = -infinity
-                    let mutable chosen = earliest
+                // Nor does it move left as a bin is added.
+                let mutable first = Math.Min(Math.Max(earliest, fewer[stop]), latest)
+                let last, width = Math.Min(latest, stop - 1), Vector<float>.Count
 
-                    // Nor does it move left as a bin is added.
-                    let mutable first = Math.Min(Math.Max(earliest, fewer[stop]), latest)
-                    let last, width = Math.Min(latest, stop - 1), Vector<float>.Count
+                if last - first >= width then
+                    let mutable highest = Vector -infinity
+                    let mutable places = Vector<float>.Zero
 
-                    if last - first >= width then
-                        let mutable highest = Vector -infinity
-                        let mutable places = Vector<float>.Zero
+                    while first + width <= last + 1 do
+                        let sum, weight =
+                            Vector sums[stop] - Vector(sums, first), Vector mass[stop] - Vector(mass, first)
 
-                        while first + width <= last + 1 do
-                            let sum, weight =
-                                Vector sums[stop] - Vector(sums, first), Vector mass[stop] - Vector(mass, first)
+                        let own =
+                            Vector(before, first)
+                            + Vector.ConditionalSelect(
+                                Vector.GreaterThan(weight, Vector<float>.Zero),
+                                sum * sum / weight,
+                                Vector<float>.Zero
+                            )
 
-                            let own =
-                                Vector(before, first)
-                                + Vector.ConditionalSelect(
-                                    Vector.GreaterThan(weight, Vector<float>.Zero),
-                                    sum * sum / weight,
-                                    Vector<float>.Zero
-                                )
+                        places <-
+                            Vector.ConditionalSelect(Vector.GreaterThan(own, highest), Vector(float first), places)
 
-                            places <-
-                                Vector.ConditionalSelect(Vector.GreaterThan(own, highest), Vector(float first), places)
+                        highest <- Vector.MaxNative(own, highest)
+                        first <- first + width
 
-                            highest <- Vector.MaxNative(own, highest)
-                            first <- first + width
+                    for lane in 0 .. width - 1 do
+                        if highest[lane] > most || (highest[lane] = most && int places[lane] + lane < chosen) then
+                            most <- highest[lane]
+                            chosen <- int places[lane] + lane
 
-                        for lane in 0 .. width - 1 do
-                            if highest[lane] > most || (highest[lane] = most && int places[lane] + lane < chosen) then
-                                most <- highest[lane]
-                                chosen <- int places[lane] + lane
+                for rest in first..last do
+                    let own = before[rest] + gain rest stop
 
-                    for rest in first..last do
-                        let own = before[rest] + gain rest stop
+                    if own > most then
+                        most <- own
+                        chosen <- rest
 
-                        if own > most then
-                            most <- own
-                            chosen <- rest
+                best[stop] <- most
+                starts[stop] <- chosen
 
-                    best[stop] <- most
-                    starts[stop] <- chosen
-                    solve low (stop - 1) earliest starts[stop]
-                    solve (stop + 1) high starts[stop] latest
+            solve n (bins - 1) (n - 1)
+            starts[bins - 1] <- bins - 1
+            let mutable gap = if bins = min most n then 0 else 1 <<< BitOperations.Log2(uint32 n)
 
-            solve (if bins = min most n then n else bins) n (bins - 1) (n - 1)
+            // Each end lies midway between two that are solved.
+            while gap > 0 do
+                let mutable stop = bins - 1 + gap
+
+                while stop < n do
+                    solve stop starts[stop - gap] starts[Math.Min(stop + gap, n)]
+                    stop <- stop + 2 * gap
+
+                gap <- gap / 2
+
             best, starts
 
         let tables = [| 2 .. min most n |] |> Array.scan longer (Array.init (n + 1) (gain 0), Array.zeroCreate (n + 1))
@@ -116,7 +124,7 @@ module internal Cuts =
 
             firsts[.. last - 1]
             |> Array.map (fun first -> x[first - 1] / 2.0 + x[first] / 2.0 |> max (Math.BitIncrement x[first - 1])),
-            max 0.0 (squares[n] - best[n]))
+            max 0.0 (squares.Value - best[n]))
 
     let equalFrequency (bins: int) (values: float[]) (weights: float[]) : float[] =
         let x, w = gathered values weights
