@@ -199,6 +199,20 @@ let private metamodels =
                   (chance (get (ModelFile.load ReadOptions.defaults (path "a.xdsl")))))
       }
 
+      test "shares must add up, and an answer with no run behind it has the widest error" {
+          let withShares (shares: string) =
+              let text = File.ReadAllText(inRepository "tests/Fixtures/format-1/metamodel.json")
+
+              System.Text.RegularExpressions.Regex.Replace(text, "(?<=\"shares\": )[^]]*]", shares)
+              |> ModelFile.parse ReadOptions.defaults "a.json"
+
+          mentions [ "a.json"; "load"; "add up to 1" ] (string (refusal (withShares "[0, 0.5]")))
+
+          let answer = get (ask [ "load" ] [ "load=1" ] (get (withShares "[0, 1]")))
+          Expect.equal answer["load=2"].Estimate.Error 0.5 "the error of a chance of 0"
+          mentions [ "Fewer than 100 runs" ] (String.concat " " answer.Warnings)
+      }
+
       test "expert arcs and pinned instants hold" {
           let request = { ofDecay with Required = [ ("x@0.123", "x@1.5") ]; Forbidden = [ ("rate", "x") ] }
           let found = MetamodelLearning.learn control request (decays 1UL) |> get

@@ -98,11 +98,11 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         match count with
         | None when found.Effective.IsNone -> Estimate.numerical (rounding * value) value
         | _ ->
-            let all =
-                sqrt (
-                    error * error
-                    + (count |> Option.fold (fun _ n -> min 0.25 (value * (1.0 - value) / n + 1.0 / n / n)) 0.0)
-                )
+            // An input may be given a state that no run had.
+            let variance (n: float) =
+                if n < 1.0 then 0.25 else min 0.25 (value * (1.0 - value) / n + 1.0 / n / n)
+
+            let all = sqrt (error * error + (count |> Option.fold (fun _ n -> variance n) 0.0))
 
             Estimate.sampled all (max 0.0 (value - Estimate.Z * all), min 1.0 (value + Estimate.Z * all)) value
 

@@ -70,7 +70,8 @@ let private variable (start: float, horizon: float) (tree: JsonTree) : RunVariab
           (shares.Length = (if own.Role.IsInput then states.Length else 0)
            && List.forall (fun share -> share = 0.0 || (share >= 1e-12 && share <= 1.0)) shares
            && states.Length <= 255),
-          "Give an input, and no other, a share for each of at most 255 states" ] do
+          "Give an input, and no other, a share for each of at most 255 states"
+          (shares.IsEmpty || abs (List.sum shares - 1.0) < 1e-6), "Give it shares that add up to 1" ] do
         if not holds then
             JsonTree.refuse (Fault.Malformed($"the variable {own.Name} is faulty", remedy)) tree
 
