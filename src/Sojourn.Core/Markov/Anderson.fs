@@ -45,10 +45,7 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
 
         let image, residual = images[own], residuals[own]
 
-        Vectors.inPieces control length (fun first size ->
-            System.Array.Copy(x, first, image, first, size)
-            [||])
-        |> ignore
+        Vectors.eachPiece control length (fun first size -> System.Array.Copy(x, first, image, first, size))
 
         map image
 
@@ -71,7 +68,7 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
         let isSteady = count > 1 && gram[own, before] ** 2.0 > 0.9999 * gram[own, own] * gram[before, before]
         let mixes = (isNear || isSteady) && promised < 0.25 * gram[own, own]
 
-        Vectors.inPieces control length (fun first size ->
+        Vectors.eachPiece control length (fun first size ->
             System.Array.Copy(image, first, x, first, size)
 
             if mixes then
@@ -84,9 +81,6 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
                         (if other = own then mix[own] - 1.0 else mix[other])
                         images[other]
 
-                mend x image first size
-
-            [||])
-        |> ignore
+                mend x image first size)
 
         image, residual

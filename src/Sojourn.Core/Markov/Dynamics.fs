@@ -22,7 +22,7 @@ type internal Moves(words: int) =
     member _.Target(move: int) : uint64[] = Array.sub targets (move * words) words
 
     member private _.Grow() : unit =
-        // The explorer begins no state with more than 65,536 moves in hand.
+        // A `StateBatch` ends long before this, so nearly all these moves are of one state.
         if count >= 2_097_152 then
             Refuse.because (
                 Fault.LimitReached(

@@ -99,7 +99,7 @@ type internal StateSpace =
 
 /// Some states in a row, on their way through the explorer: their moves are found, then numbered, then written.
 [<Sealed>]
-type internal Batch(words: int) =
+type internal StateBatch(words: int) =
     /// The most states, and the moves with which a batch ends early.
     static let most, crowded = 1024, 65_536
 
@@ -135,16 +135,10 @@ type internal Batch(words: int) =
 /// The one explorer.
 [<RequireQualifiedAccess>]
 module internal Explorer =
-    /// Writes one row, adding up moves to the same state. Returns whether it has a self-loop.
-    let private writeRow
-        (tape: TapeWriter)
-        (writer: SparseWriter)
-        (state: int)
-        (targets: int[])
-        (rates: int[])
-        (first: int)
-        (last: int)
-        : bool =
+    /// Writes the row of a batch's i-th state, adding up moves to the same state. Returns whether it has a self-loop.
+    let private writeRow (tape: TapeWriter) (writer: SparseWriter) (batch: StateBatch) (i: int) : bool =
+        let state, targets, rates = batch.First + i, batch.Numbers, batch.Moves.Rates
+        let first, last = batch.Start i, batch.Start(i + 1)
         let mutable loops = false
         let mutable seen = 0UL
         let mutable repeats = 0UL
@@ -204,7 +198,7 @@ module internal Explorer =
         index.Number(dynamics.Initial.Value |> List.map fst |> Array.concat, numbers.Length, numbers)
         let initial = Array.zip numbers (dynamics.Initial.Value |> List.map snd |> Array.ofList)
         let hasHelper = Control.threads control > 1
-        let mutable expanded, numbered = Batch dynamics.Layout.Words, Batch dynamics.Layout.Words
+        let mutable expanded, numbered = StateBatch dynamics.Layout.Words, StateBatch dynamics.Layout.Words
         let mutable next = 0
         let mutable loops = 0L
 
@@ -220,18 +214,7 @@ module internal Explorer =
 
             try
                 for i in 0 .. other.Length - 1 do
-                    if
-                        writeRow
-                            tape
-                            writer
-                            (other.First + i)
-                            other.Numbers
-                            other.Moves.Rates
-                            (other.Start i)
-                            (other.Start(i + 1))
-                    then
-                        loops <- loops + 1L
-
+                    if writeRow tape writer other i then loops <- loops + 1L
                     writer.EndRow()
 
                 other.Expand(dynamics, states, next, known)

@@ -79,12 +79,9 @@ let private sums (control: Control) (weights: float[]) (x: float[]) : Vector128<
     Vector128.Create<float>(Vectors.inPieces control weights.Length piece)
 
 let private transform (control: Control) (factor: Vector128<float>) (offset: Vector128<float>) (x: float[]) : unit =
-    Vectors.inPieces control (x.Length / 2) (fun first length ->
+    Vectors.eachPiece control (x.Length / 2) (fun first length ->
         for state in first .. first + length - 1 do
-            Vector128.StoreUnsafe(pair x (uint64 state) * factor + offset, &x[2 * state])
-
-        [||])
-    |> ignore
+            Vector128.StoreUnsafe(pair x (uint64 state) * factor + offset, &x[2 * state]))
 
 /// For each vector of weights, by their size: how far apart the runs are plus the first one's last step, and the first one's size.
 let private apart (control: Control) (probes: float[][]) (x: float[]) (step: float[]) : float[][] =

@@ -20,13 +20,13 @@ type internal Packed =
 
 [<RequireQualifiedAccess>]
 module internal Packed =
-    /// The kernels hold each array by its first element, which spares them every check: `create` makes only codes that are in range.
+    /// The kernels hold an array by its first element, so a move costs no bounds check: `create` makes only codes that are in range.
     let inline origin (values: 'T[]) : byref<'T> =
         &MemoryMarshal.GetArrayDataReference values
 
     let inline pick (origin: byref<float>) (index: uint64) : byref<float> = &Unsafe.Add(&origin, unativeint index)
 
-    /// A kernel is compiled once for each answer.
+    /// Whether an entry takes two codes. Each kernel is inlined once for either width, which keeps this test out of its loop.
     let isWide (packed: Packed) : bool = packed.Shift = 32
 
     /// For an entry's state. Its rate is what the shift leaves.
@@ -61,7 +61,7 @@ module internal Packed =
         { Offset = offset; Codes = codes; Shift = shift; Rates = distinct.ToArray() }, numbers
 
     let inline private write (packed: Packed) (move: int) (state: int) (number: int) : unit =
-        if packed.Shift < 32 then
+        if not (isWide packed) then
             packed.Codes[move] <- uint32 state ||| (uint32 number <<< packed.Shift)
         else
             packed.Codes[2 * move] <- uint32 state
@@ -84,15 +84,12 @@ module internal Packed =
 
         let packed, numbers = blank offset chain
 
-        Vectors.inPieces control states.Length (fun first length ->
+        Vectors.eachPiece control states.Length (fun first length ->
             for place in first .. first + length - 1 do
                 let shift = chain.Offset[states[place]] - offset[place]
 
                 for move in offset[place] .. offset[place + 1] - 1 do
-                    write packed move places[chain.Target[move + shift]] (numbers[chain.Rate[move + shift]] - 1)
-
-            [||])
-        |> ignore
+                    write packed move places[chain.Target[move + shift]] (numbers[chain.Rate[move + shift]] - 1))
 
         packed
 

@@ -84,16 +84,13 @@ let rec private keys (fields: Field[]) (kinds: Kind[]) : Key list * float =
 let private sort (control: Control) (order: Key list) (space: StateSpace) : int[] =
     let packed, ranks = space.Packed, Array.zeroCreate<uint64> space.Chain.States
 
-    Vectors.inPieces control ranks.Length (fun first length ->
+    Vectors.eachPiece control ranks.Length (fun first length ->
         for key in order do
             let shift, bits, mask = key.Field.Shift, key.Field.Bits, (1UL <<< key.Field.Bits) - 1UL
             let flip = if key.Rising then 0UL else mask
 
             for state in first .. first + length - 1 do
-                ranks[state] <- (ranks[state] <<< bits) ||| (((packed[state] >>> shift) &&& mask) ^^^ flip)
-
-        [||])
-    |> ignore
+                ranks[state] <- (ranks[state] <<< bits) ||| (((packed[state] >>> shift) &&& mask) ^^^ flip))
 
     let states = Array.init ranks.Length id
     Array.Sort(ranks, states)

@@ -89,3 +89,10 @@ module internal Vectors =
             System.Threading.Tasks.Parallel.For(0, results.Length, options, run) |> ignore
 
         results |> Array.reduce (Array.map2 (+))
+
+    /// The same, for work that returns nothing.
+    let eachPiece (control: Sojourn.Core.Control) (length: int) (work: int -> int -> unit) : unit =
+        inPieces control length (fun first size ->
+            work first size
+            [||])
+        |> ignore
