@@ -296,6 +296,7 @@ let usage: string =
   lint              check formatting and lint rules
   format            reformat the code
   bench [NAME]      run the benchmarks
+  hunt [FAMILY]     check hostile models against independent answers
   pack [release]    write the libraries and the tool to artifacts/packages
   install [FOLDER]  install the tool for this user, or into a folder
   trial [clone]     try the packages, or a clone, as a new user would
@@ -314,6 +315,9 @@ try
     | "bench" :: names ->
         build (path "tests/Sojourn.Benchmarks")
         shown (assembly "tests/Sojourn.Benchmarks" :: names)
+    | "hunt" :: words ->
+        build (path "tests/Sojourn.Hunt")
+        exit (attached root (assembly "tests/Sojourn.Hunt" :: words))
     | [ "pack" ] -> pack (freshVersion ())
     | [ "pack"; "release" ] -> pack (releaseVersion ())
     | [ "install" ] -> install None

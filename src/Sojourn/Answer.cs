@@ -2,17 +2,23 @@ namespace Sojourn;
 
 /// <summary>A number with its error.</summary>
 /// <param name="Value">The number.</param>
-/// <param name="Error">The standard error if sampled, else an estimate of the numerical error.</param>
+/// <param name="Error">The standard error if sampled, else the numerical error: a bound where <see cref="IsProved"/>, else an estimate.</param>
 /// <param name="Low">The low end of the 95% interval if sampled, else the value less its error.</param>
 /// <param name="High">The high end.</param>
 /// <param name="IsSampled">Whether it comes from random samples.</param>
 /// <param name="IsApproximate">Whether it solves a simplified model, whose bias is not in the error.</param>
 public readonly record struct Estimate(double Value, double Error, double Low, double High, bool IsSampled, bool IsApproximate)
 {
+    /// <summary>Whether the numerical error is a bound, rounding included.</summary>
+    public bool IsProved { get; init; }
+
     internal static Estimate? From(Microsoft.FSharp.Core.FSharpOption<Core.Estimate>? estimate) => estimate is null ? null : From(estimate.Value);
 
     internal static Estimate From(Core.Estimate estimate) =>
-        new(estimate.Value, estimate.Error, estimate.Interval.Item1, estimate.Interval.Item2, estimate.IsSampled, estimate.IsApproximate);
+        new(estimate.Value, estimate.Error, estimate.Interval.Item1, estimate.Interval.Item2, estimate.IsSampled, estimate.IsApproximate)
+        {
+            IsProved = estimate.IsProved,
+        };
 }
 
 /// <summary>How a measure responds to one parameter.</summary>

@@ -3,6 +3,7 @@ module Sojourn.Properties.MarkovChains
 open FsCheck.FSharp
 open Sojourn.Core
 open Sojourn.Formats
+open Sojourn.Testing
 
 let private near tolerance (wanted: float) (got: float) =
     wanted = got || abs (got - wanted) <= tolerance * abs wanted

@@ -4,6 +4,7 @@ open FsCheck
 open FsCheck.FSharp
 open MathNet.Numerics.LinearAlgebra
 open Sojourn.Core
+open Sojourn.Testing
 
 /// A chain that starts in state 0. Move k has the rate p{k}, a digit times a power of ten.
 type SmallChain = { Size: int; Moves: (int * int * int * int) list; Down: int list }

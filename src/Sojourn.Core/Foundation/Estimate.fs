@@ -5,7 +5,7 @@ open System
 /// How far a number may be from the truth.
 [<RequireQualifiedAccess>]
 type Accuracy =
-    /// Computed without sampling; `error` estimates the absolute numerical error.
+    /// Computed without sampling. `error` is absolute: a bound if the estimate `IsProved`, else an estimate.
     | Numerical of error: float
     /// Sampled, with a standard error and a 95% confidence interval.
     | Sampled of standardError: float * low: float * high: float
@@ -14,8 +14,12 @@ type Accuracy =
 
 /// A number with its error.
 type Estimate =
-    { Value: float
-      Accuracy: Accuracy }
+    {
+        Value: float
+        Accuracy: Accuracy
+        /// Whether the numerical error is a bound, rounding included. Never true of a sampled or approximate number.
+        IsProved: bool
+    }
 
     /// The standard error if sampled, else the numerical error.
     member this.Error: float =
@@ -44,14 +48,19 @@ module internal Estimate =
     [<Literal>]
     let Roundoff = 1.1102230246251565e-16
 
+    /// With an error that is only estimated.
     let numerical (error: float) (value: float) : Estimate =
-        { Value = value; Accuracy = Accuracy.Numerical error }
+        { Value = value; Accuracy = Accuracy.Numerical error; IsProved = false }
+
+    /// With an error that is a bound, rounding included.
+    let proved (error: float) (value: float) : Estimate =
+        { numerical error value with IsProved = true }
 
     let approximate (error: float) (value: float) : Estimate =
-        { Value = value; Accuracy = Accuracy.Approximate error }
+        { Value = value; Accuracy = Accuracy.Approximate error; IsProved = false }
 
     let sampled (standardError: float) (low: float, high: float) (value: float) : Estimate =
-        { Value = value; Accuracy = Accuracy.Sampled(standardError, low, high) }
+        { Value = value; Accuracy = Accuracy.Sampled(standardError, low, high); IsProved = false }
 
     /// With the normal interval.
     let normal (standardError: float) (value: float) : Estimate =
@@ -82,7 +91,11 @@ module internal Estimate =
         let error = if factor = 0.0 then 0.0 else abs factor * estimate.Error
 
         match estimate.Accuracy with
-        | Accuracy.Numerical _ -> numerical (error + Roundoff * abs offset) (map estimate.Value)
+        | Accuracy.Numerical _ ->
+            let value = map estimate.Value
+            let product = if abs factor = 1.0 || factor = 0.0 then 0.0 else abs (factor * estimate.Value)
+            let sum = if offset = 0.0 then 0.0 else max (abs offset) (abs value)
+            { numerical (error + Roundoff * (product + sum)) value with IsProved = estimate.IsProved }
         | Accuracy.Approximate _ -> approximate (error + Roundoff * abs offset) (map estimate.Value)
         | Accuracy.Sampled(_, low, high) ->
             sampled error (min (map low) (map high), max (map low) (map high)) (map estimate.Value)

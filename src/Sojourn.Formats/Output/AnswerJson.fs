@@ -93,7 +93,7 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
             objects json "columns" table.Columns (fun column ->
                 json.WriteString("name", column.Name)
                 numbers json "values" column.Values
-                number json "numericalError" column.Error))
+                numericalError json false column.Error))
 
 let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     if not answer.Importance.IsEmpty then

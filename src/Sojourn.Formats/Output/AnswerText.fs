@@ -30,7 +30,7 @@ let private measureRow (answer: Answer) (result: MeasureResult) : string list =
         match result.Estimate.Accuracy with
         | Accuracy.Approximate _ -> "approximate"
         | Accuracy.Numerical 0.0 -> ""
-        | Accuracy.Numerical error -> $"numerical error about {Numeral.rounded 1 error}"
+        | Accuracy.Numerical _ -> Layout.numericalError result.Estimate
         | Accuracy.Sampled(_, low, high) when 1.0 - low < 1e-12 && high <= 1.0 -> ""
         | Accuracy.Sampled(_, low, high) -> $"95%% interval {Layout.figure 5 low} to {Layout.figure 5 high}"
 

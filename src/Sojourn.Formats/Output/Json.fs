@@ -33,15 +33,19 @@ let objects (json: Utf8JsonWriter) (key: string) (items: 'T seq) (body: 'T -> un
         body item
         json.WriteEndObject())
 
+let numericalError (json: Utf8JsonWriter) (isProved: bool) (error: float) : unit =
+    number json "numericalError" error
+    json.WriteBoolean("proved", isProved)
+
 /// The value under `key`, and its error beside it.
 let estimate (json: Utf8JsonWriter) (key: string) (estimate: Estimate) : unit =
     number json key estimate.Value
 
     match estimate.Accuracy with
-    | Accuracy.Numerical error -> number json "numericalError" error
+    | Accuracy.Numerical error -> numericalError json estimate.IsProved error
     | Accuracy.Approximate error ->
         json.WriteBoolean("approximate", true)
-        number json "numericalError" error
+        numericalError json false error
     | Accuracy.Sampled(error, low, high) ->
         number json "standardError" error
         values json "interval" [ low; high ] (numberValue json)

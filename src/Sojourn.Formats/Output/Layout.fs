@@ -41,6 +41,18 @@ let printable (text: string) : string =
 let lines (all: string list) : string =
     String.concat "" [ for line in all -> printable line + "\n" ]
 
+/// A bound is rounded up, so that the sentence stays true.
+let numericalError (estimate: Estimate) : string =
+    let error = estimate.Error
+
+    if estimate.IsProved && error > 1e-300 && Double.IsFinite error then
+        let place = 10.0 ** floor (log10 error)
+        $"numerical error below {Numeral.rounded 1 (place * (floor (error / place) + 1.0))}"
+    elif estimate.IsProved && error <= 1e-300 then
+        "numerical error below 1e-300"
+    else
+        $"numerical error about {Numeral.rounded 1 error}"
+
 let warnings (all: string list) : string =
     String.concat "" [ for warning in all -> $"warning: {printable warning}\n" ]
 

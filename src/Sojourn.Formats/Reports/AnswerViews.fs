@@ -8,11 +8,8 @@ open Sojourn.Formats.Charts
 let private errorOf (own: Estimate) : string =
     match own.Accuracy with
     | Accuracy.Approximate _ -> "an approximation, whose bias is not known"
-    | Accuracy.Numerical error ->
-        if error = 0.0 then
-            "no numerical error"
-        else
-            $"numerical error about {Numeral.rounded 1 error}"
+    | Accuracy.Numerical 0.0 -> "no numerical error"
+    | Accuracy.Numerical _ -> Layout.numericalError own
     | Accuracy.Sampled(_, low, high) -> $"95%% interval {Layout.figure 5 low} to {Layout.figure 5 high}"
 
 /// Without a measure whose complement is there too, as that has the same derivatives and more telling elasticities.

@@ -1,4 +1,4 @@
-namespace Sojourn.Properties
+namespace Sojourn.Testing
 
 open System.Numerics
 

@@ -1,0 +1,3 @@
+module Sojourn.Hunt.MarkovFamilies
+
+let all: Family list = []

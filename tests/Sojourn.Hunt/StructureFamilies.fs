@@ -1,0 +1,3 @@
+module Sojourn.Hunt.StructureFamilies
+
+let all: Family list = []

@@ -1,0 +1,3 @@
+module Sojourn.Hunt.StudyFamilies
+
+let all: Family list = []
