@@ -24,7 +24,7 @@ module ModelFile =
                     (Fault.Unsupported("this model is no network of links", "Leave out the options for networks"))
 
             match model with
-            | Model.Markov own -> Model.Markov { own with Warnings = source.Warnings }
+            | Model.Markov own -> Model.Markov { own with Warnings = source.Warnings @ own.Warnings }
             | Model.Ctbn own -> Model.Ctbn { own with Warnings = source.Warnings @ own.Warnings }
             | Model.FaultTree own -> Model.FaultTree { own with Warnings = source.Warnings @ own.Warnings }
             | Model.Bayes own -> Model.Bayes { own with Warnings = source.Warnings }

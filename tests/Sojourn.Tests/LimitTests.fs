@@ -30,12 +30,12 @@ let tests =
                 2,
                 [ "line 1"; "400 levels" ]
                 "analyze",
-                "doubling.sm",
-                ("ctmc formula f0=x;"
-                 + lines 60 (fun i -> $"formula f{i + 1}=f{i}+f{i};")
-                 + "module m x:[0..1]; [] x=0 -> f60 : (x'=1); endmodule"),
+                "labels.sm",
+                ("ctmc label \"l0\"=x=1;"
+                 + lines 50_000 (fun i -> $"label \"l{i + 1}\"=\"l{i}\";")
+                 + "label \"down\"=\"l50000\"; module m x:[0..1]; [] x=0 -> 1 : (x'=1); endmodule"),
                 2,
-                [ "a million terms" ]
+                [ "400 levels" ]
                 "analyze",
                 "together.sm",
                 ("ctmc label \"down\"=x1=1;"

@@ -44,11 +44,6 @@ let private faults =
       "dtmc " + unit, "", [ "'dtmc'" ]
       unit + "const int a = " + String.replicate 100_000 "(", "", [ "nests deeper" ]
       unit + "const int a = 1" + String.replicate 100_000 "-1" + ";", "", [ "nests deeper" ]
-      unit
-      + String.concat "" [ for i in 1..50 -> $"formula f{i} = f{i - 1}+f{i - 1};" ]
-      + "formula f0 = x;",
-      "S=? [ f50>0 ]",
-      [ "million terms" ]
       unit, "P>0.5 [ F x=1 ]", [ "=?" ]
       unit, "P=? [ X x=1 ]", [ "operator X" ]
       unit, "P=? [ F G x=1 ]", [ "nested" ]

@@ -98,8 +98,7 @@ module internal Expression =
         else
             Operation(operator, List.splitInto 2 operands |> List.map (join operator place), place)
 
-    let private functions: string list =
-        [ "min"; "max"; "floor"; "ceil"; "round"; "pow"; "mod"; "log"; "sqrt"; "exp" ]
+    let functions: string list = [ "min"; "max"; "floor"; "ceil"; "round"; "pow"; "mod"; "log"; "sqrt"; "exp" ]
 
     let private call (name: string) (arguments: Expression list) (place: Location) : Expression =
         let real (value: float) = Literal(Kind.Real, value, place)

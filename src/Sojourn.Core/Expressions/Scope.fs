@@ -28,6 +28,11 @@ type internal Scope(given: Map<string, float>) =
     let pending = HashSet<string>()
     let labels = Dictionary<string, Lazy<Term>>()
     let frozen = HashSet<int>()
+    let frozenTerms = Dictionary<Term, Term> HashIdentity.Reference
+    /// For each renaming, the formulas expanded under it. A formula may use another many times over.
+    let formulas = Dictionary<string -> string, Dictionary<string, Term>> HashIdentity.Reference
+    /// The depth at which a label that is being bound was met.
+    let mutable labelDepth = 0
 
     let describe (kind: Kind) =
         match kind with
@@ -55,7 +60,11 @@ type internal Scope(given: Map<string, float>) =
         | Symbol step ->
             frozen.Add step |> ignore
             Term.constant Kind.Real (tape.Value step)
-        | Apply(operator, operands) when term.HasParameters -> Term.apply term.Kind operator (Array.map freeze operands)
+        | Apply(operator, operands) when term.HasParameters ->
+            if not (frozenTerms.ContainsKey term) then
+                frozenTerms[term] <- Term.apply term.Kind operator (Array.map freeze operands)
+
+            frozenTerms[term]
         | _ -> term
 
     let operate (operator: Operator) (places: Location[]) (operands: Term[]) =
@@ -205,7 +214,16 @@ type internal Scope(given: Map<string, float>) =
         | false, _ -> Refuse.at place (Names.unknown "name" name declared.Keys)
         | _, { Meaning = Meaning.Term term } -> term
         | _, { Meaning = Meaning.States(term, states) } -> numberOf name place term states
-        | _, { Meaning = Meaning.Formula body } -> guarded (fun () -> this.Resolve(depth, rename, body))
+        | _, { Meaning = Meaning.Formula body } ->
+            if not (formulas.ContainsKey rename) then
+                formulas[rename] <- Dictionary()
+
+            let expanded = formulas[rename]
+
+            if not (expanded.ContainsKey name) then
+                expanded[name] <- guarded (fun () -> this.Resolve(depth, rename, body))
+
+            expanded[name]
         | _, { Meaning = Meaning.Constant(kind, definition) } ->
             if not (resolved.ContainsKey name) then
                 resolved[name] <- guarded (fun () -> this.Constant(depth, name, kind, definition, place))
@@ -236,9 +254,15 @@ type internal Scope(given: Map<string, float>) =
             if not (pending.Add $"\"{name}") then
                 Refuse.at place (Fault.Malformed($"the label {name} is defined from itself", "Break the cycle"))
 
+            let outer = labelDepth
+            labelDepth <- depth + 1
+
             let term =
-                this.TryLabel name
-                |> Option.defaultWith (fun () -> Refuse.at place (Names.unknown "label" name labels.Keys))
+                try
+                    this.TryLabel name
+                    |> Option.defaultWith (fun () -> Refuse.at place (Names.unknown "label" name labels.Keys))
+                finally
+                    labelDepth <- outer
 
             pending.Remove $"\"{name}" |> ignore
             term
@@ -246,20 +270,15 @@ type internal Scope(given: Map<string, float>) =
             let terms = [| for operand in operands -> this.Resolve(depth + 1, rename, operand) |]
             let term = operate operator [| for operand in operands -> operand.Place |] terms
             if term.Depth > 2 * Expression.Deepest then Expression.tooDeep place
-
-            if term.Size > 1_000_000 then
-                Refuse.at
-                    place
-                    (Fault.Unsupported(
-                        "with its formulas written out, the expression passes the limit of a million terms",
-                        "Simplify it"
-                    ))
-
             term
 
     /// `rename` is that of the module in which the expression stands.
     member this.Bind(kind: Kind, rename: string -> string, expression: Expression) : Term =
-        this.Resolve(0, rename, expression) |> require kind expression.Place
+        this.Resolve(labelDepth, rename, expression) |> require kind expression.Place
+
+    /// Refuses a faulty expression, of whatever type.
+    member this.Check(expression: Expression) : unit =
+        this.Resolve(0, id, expression) |> ignore
 
     /// Replaces the definitions of some constants, before any is bound. Earlier calls take precedence.
     member _.Assume(values: Map<string, float>) : unit =

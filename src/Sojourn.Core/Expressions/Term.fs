@@ -1,9 +1,11 @@
 namespace Sojourn.Core.Expressions
 
 open System
+open System.Collections.Generic
 open Sojourn.Core
 
-/// An expression whose names are resolved and whose types are checked. Only real terms depend on parameters.
+/// An expression whose names are resolved and whose types are checked. Only real terms depend on parameters. Terms
+/// share their parts, so `Size`, the number of nodes with every part written out, can be far more than is stored.
 [<NoEquality; NoComparison>]
 type internal Term = { Kind: Kind; Shape: Shape; HasParameters: bool; Depth: int; Size: int }
 
@@ -45,46 +47,68 @@ module internal Term =
         | Lookup(variable, own) -> lookup kind variable (Array.map chosen own)
         | _ -> chosen index
 
-    /// The value of a term without parameters. An undefined one, such as mod(1, 0), is NaN.
-    let rec evaluate (variables: int[]) (term: Term) : float =
+    /// A walk remembers its result for each part larger than this, so its cost follows what is stored.
+    [<Literal>]
+    let private Large = 128
+
+    let private memoFor (term: Term) : Dictionary<Term, 'T> =
+        if term.Size > Large then Dictionary HashIdentity.Reference else null
+
+    let inline private remembered
+        (known: Dictionary<Term, 'T>)
+        (term: Term)
+        ([<InlineIfLambda>] find: unit -> 'T)
+        : 'T =
+        if term.Size > Large && known.ContainsKey term then
+            known[term]
+        else
+            let found = find ()
+            if term.Size > Large then known[term] <- found
+            found
+
+    let rec private valueOf (known: Dictionary<Term, float>) (variables: int[]) (term: Term) : float =
         match term.Shape with
         | Constant value -> value
         | Variable index -> float variables[index]
         | Symbol _ -> invalidOp "a term with parameters has no value of its own"
-        | Lookup(index, terms) -> evaluate variables terms[variables[index]]
+        | Lookup(index, terms) -> let chosen = terms[variables[index]] in valueOf (memoFor chosen) variables chosen
         | Apply(operator, operands) ->
-            let a = evaluate variables operands[0]
-            let inline second () = evaluate variables operands[1]
+            remembered known term (fun () ->
+                let a = valueOf known variables operands[0]
+                let inline second () = valueOf known variables operands[1]
 
-            let inline compared (holds: float -> bool) =
-                let b = second ()
+                let inline compared (holds: float -> bool) =
+                    let b = second ()
 
-                if Double.IsNaN a || Double.IsNaN b then nan
-                elif holds b then 1.0
-                else 0.0
+                    if Double.IsNaN a || Double.IsNaN b then nan
+                    elif holds b then 1.0
+                    else 0.0
 
-            match operator with
-            | Operator.And -> if a = 1.0 then second () else a
-            | Operator.Or -> if a = 0.0 then second () else a
-            | Operator.Implies -> if a = 1.0 then second () else 1.0 - a
-            | Operator.Not -> 1.0 - a
-            | Operator.Choose ->
-                if a = 1.0 then second ()
-                elif a = 0.0 then evaluate variables operands[2]
-                else nan
-            | Operator.Equal
-            | Operator.Iff -> compared (fun b -> a = b)
-            | Operator.Unequal -> compared (fun b -> a <> b)
-            | Operator.Less -> compared (fun b -> a < b)
-            | Operator.AtMost -> compared (fun b -> a <= b)
-            | Operator.Greater -> compared (fun b -> a > b)
-            | Operator.AtLeast -> compared (fun b -> a >= b)
-            | Operator.Floor -> floor a
-            | Operator.Ceiling -> ceil a
-            | Operator.Round -> floor (a + 0.5)
-            | Operator.Modulo -> let b = second () in if b > 0.0 then a - b * floor (a / b) else nan
-            | Operator.Power when term.Kind.IsInt -> let b = second () in if b < 0.0 then nan else Math.Pow(a, b)
-            | _ -> Tape.arithmetic operator a (second ())
+                match operator with
+                | Operator.And -> if a = 1.0 then second () else a
+                | Operator.Or -> if a = 0.0 then second () else a
+                | Operator.Implies -> if a = 1.0 then second () else 1.0 - a
+                | Operator.Not -> 1.0 - a
+                | Operator.Choose ->
+                    if a = 1.0 then second ()
+                    elif a = 0.0 then valueOf known variables operands[2]
+                    else nan
+                | Operator.Equal
+                | Operator.Iff -> compared (fun b -> a = b)
+                | Operator.Unequal -> compared (fun b -> a <> b)
+                | Operator.Less -> compared (fun b -> a < b)
+                | Operator.AtMost -> compared (fun b -> a <= b)
+                | Operator.Greater -> compared (fun b -> a > b)
+                | Operator.AtLeast -> compared (fun b -> a >= b)
+                | Operator.Floor -> floor a
+                | Operator.Ceiling -> ceil a
+                | Operator.Round -> floor (a + 0.5)
+                | Operator.Modulo -> let b = second () in if b > 0.0 then a - b * floor (a / b) else nan
+                | Operator.Power when term.Kind.IsInt -> let b = second () in if b < 0.0 then nan else Math.Pow(a, b)
+                | _ -> Tape.arithmetic operator a (second ()))
+
+    /// The value of a term without parameters. An undefined one, such as mod(1, 0), is NaN.
+    let evaluate (variables: int[]) (term: Term) : float = valueOf (memoFor term) variables term
 
     /// The types must fit. Constants are folded.
     let apply (kind: Kind) (operator: Operator) (operands: Term[]) : Term =
@@ -93,7 +117,7 @@ module internal Term =
               Shape = Apply(operator, operands)
               HasParameters = operands |> Array.exists _.HasParameters
               Depth = 1 + (operands |> Array.fold (fun most operand -> max most operand.Depth) 0)
-              Size = 1 + (operands |> Array.sumBy _.Size) }
+              Size = min (1 <<< 28) (1 + (operands |> Array.sumBy _.Size)) }
 
         if operands |> Array.forall _.Shape.IsConstant then
             constant kind (evaluate [||] term)
@@ -116,30 +140,43 @@ module internal Term =
 
     let negate (term: Term) : Term = apply Kind.Bool Operator.Not [| term |]
 
+    let rec private stepOf
+        (steps: Dictionary<Term, int>)
+        (values: Dictionary<Term, float>)
+        (tape: TapeWriter)
+        (variables: int[])
+        (term: Term)
+        : int =
+        let inline step (part: Term) = stepOf steps values tape variables part
+
+        remembered steps term (fun () ->
+            match term.Shape with
+            | _ when not term.HasParameters -> tape.Constant(valueOf values variables term)
+            | Symbol symbol -> symbol
+            | Lookup(index, terms) ->
+                let chosen = terms[variables[index]]
+                stepOf (memoFor chosen) (memoFor chosen) tape variables chosen
+            | Apply(Operator.Choose, operands) ->
+                match valueOf values variables operands[0] with
+                | 1.0 -> step operands[1]
+                | 0.0 -> step operands[2]
+                | undefined -> tape.Constant undefined
+            | Apply(operator, operands) -> tape.Apply(operator, step operands[0], step operands[1])
+            | _ -> invalidOp "a constant or a variable has no parameters")
+
     /// The step that a term comes to in one state.
-    let rec record (tape: TapeWriter) (variables: int[]) (term: Term) : int =
-        match term.Shape with
-        | _ when not term.HasParameters -> tape.Constant(evaluate variables term)
-        | Symbol step -> step
-        | Lookup(index, terms) -> record tape variables terms[variables[index]]
-        | Apply(Operator.Choose, operands) ->
-            match evaluate variables operands[0] with
-            | 1.0 -> record tape variables operands[1]
-            | 0.0 -> record tape variables operands[2]
-            | undefined -> tape.Constant undefined
-        | Apply(operator, operands) ->
-            tape.Apply(operator, record tape variables operands[0], record tape variables operands[1])
-        | _ -> invalidOp "a constant or a variable has no parameters"
+    let record (tape: TapeWriter) (variables: int[]) (term: Term) : int =
+        stepOf (memoFor term) (memoFor term) tape variables term
 
     /// The variables that some terms read, in rising order.
     let support (terms: Term seq) : int[] =
-        let found = Collections.Generic.HashSet<int>()
+        let found, visited = HashSet<int>(), HashSet<Term> HashIdentity.Reference
 
         let rec visit (term: Term) =
             match term.Shape with
             | Variable index
             | Lookup(index, _) -> found.Add index |> ignore
-            | Apply(_, operands) -> Array.iter visit operands
+            | Apply(_, operands) when term.Size <= Large || visited.Add term -> Array.iter visit operands
             | _ -> ()
 
         Seq.iter visit terms

@@ -222,6 +222,7 @@ module internal Explorer =
                 numbering.GetAwaiter().GetResult()
 
             requireRoom mostStates dynamics index writer
+            Control.check control
 
             if (next + other.Length) / 16384 > next / 16384 then
                 Control.report

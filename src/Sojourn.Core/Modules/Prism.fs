@@ -111,8 +111,11 @@ let private bounds (scope: Scope) (owner: Instance, variable: VariableText) : (s
 let private namedState (scope: Scope) (layout: Layout) (condition: Expression) : int[] =
     let term = scope.Bind(Kind.Bool, condition)
 
+    let visited = Collections.Generic.HashSet<Term> HashIdentity.Reference
+
     let rec assigned (part: Term) =
         match part.Shape with
+        | _ when not (visited.Add part) -> []
         | Apply(Operator.And, parts) -> List.collect assigned (List.ofArray parts)
         | Apply(Operator.Equal, [| { Shape = Variable index }; { Shape = Constant value } |]) -> [ (index, int value) ]
         | Apply(Operator.Not, [| { Shape = Variable index } |]) -> [ (index, 0) ]
@@ -225,16 +228,15 @@ let declare (scope: Scope) (items: Item list) : unit =
         match item with
         | Declared declaration -> scope.Declare declaration
         | LabelText(name, condition) ->
-            scope.DeclareLabel(name, Some condition.Place, lazy (scope.Bind(Kind.Bool, condition)))
+            // A plain `lazy` catches and raises again at every level, which overflows the stack in a long chain of labels.
+            let term =
+                Lazy<Term>((fun () -> scope.Bind(Kind.Bool, condition)), Threading.LazyThreadSafetyMode.PublicationOnly)
+
+            scope.DeclareLabel(name, Some condition.Place, term)
         | _ -> ()
 
-let private dynamics
-    (items: Item list)
-    (modules: Instance list)
-    (scope: Scope)
-    (audit: Audit)
-    (_: int -> int)
-    : Dynamics =
+/// Declares the model's names. Gives its variables, in the order of their numbers.
+let private declareAll (items: Item list) (modules: Instance list) (scope: Scope) : (Instance * VariableText)[] =
     let variables =
         [| for owner in modules do
                for variable in owner.Variables -> owner, variable |]
@@ -247,6 +249,16 @@ let private dynamics
               Meaning = Meaning.Term(Term.variable (kindOf variable) index)
               Place = Some variable.Place }
 
+    variables
+
+let private dynamics
+    (items: Item list)
+    (modules: Instance list)
+    (scope: Scope)
+    (audit: Audit)
+    (_: int -> int)
+    : Dynamics =
+    let variables = declareAll items modules scope
     let fields, usual = variables |> Array.map (bounds scope) |> Array.unzip
     let layout = Layout.create (List.ofArray fields)
 
@@ -319,9 +331,12 @@ let private dynamics
               | _ -> () ]
       Rewards = lazy (rewards scope actions (events.ToArray()) items) }
 
-/// Checks the syntax. Names and types are checked when the model is analysed, since open constants have values only then.
+/// Checks the syntax and the definitions. Commands are checked when the model is analysed, since open constants have values only then.
 let parse (file: string) (text: string) : MarkovModel =
     let items = read file text
+    let modules = instances items
+    let warnings = PrismChecks.structure file items
+    PrismChecks.definitions (declareAll items modules >> ignore) items
 
     { KindName = "prism"
       Describe = (fun _ -> "")
@@ -329,5 +344,5 @@ let parse (file: string) (text: string) : MarkovModel =
       Source = None
       Origin = Some text
       Assumed = Map.empty
-      Open = dynamics items (instances items)
-      Warnings = [] }
+      Open = dynamics items modules
+      Warnings = warnings }

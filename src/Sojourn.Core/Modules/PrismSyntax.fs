@@ -39,11 +39,18 @@ let private after (symbol: string) (tokens: Tokens) : Expression =
     tokens.Expect symbol
     Expression.read tokens
 
+/// An expression would read `true` or `false` as the truth value, whatever was declared.
+let private newName (wanted: string) (tokens: Tokens) : string =
+    if tokens.Is "true" || tokens.Is "false" then
+        tokens.Unexpected wanted
+    else
+        tokens.Word wanted
+
 /// A constant, formula or label, if one starts here. Properties files have them too.
 let tryDefinition (tokens: Tokens) : Item option =
     let named (meaning: unit -> Meaning) =
         let place = tokens.Here
-        let name = tokens.Word "a name"
+        let name = newName "a name" tokens
         Some(Declared { Name = name; Meaning = terminated tokens (meaning ()); Place = Some place })
 
     let constant (kind: Kind) =
@@ -62,14 +69,19 @@ let tryDefinition (tokens: Tokens) : Item option =
     elif tokens.Accept "formula" then
         named (fun () -> Meaning.Formula(after "=" tokens))
     elif tokens.Accept "label" then
+        let place = tokens.Here
         let name = tokens.Quoted "a label's name in quotes"
+
+        if name = "init" || name = "deadlock" then
+            Refuse.at place (Fault.Malformed($"the label \"{name}\" is built in", "Give yours another name"))
+
         Some(LabelText(name, terminated tokens (after "=" tokens)))
     else
         None
 
 let private variable (tokens: Tokens) : VariableText =
     let place = tokens.Here
-    let name = tokens.Word "a variable"
+    let name = newName "a variable" tokens
     tokens.Expect ":"
 
     let range =
@@ -138,7 +150,7 @@ let private moduleText (tokens: Tokens) : Item =
     let rename () =
         let old = tokens.Word "a name"
         tokens.Expect "="
-        old, tokens.Word "its new name"
+        old, newName "its new name" tokens
 
     let item =
         if tokens.Accept "=" then
@@ -186,6 +198,9 @@ let read (file: string) (text: string) : Item list =
         match tokens.Current.Text with
         | "ctmc"
         | "stochastic" ->
+            if typed.Value then
+                Refuse.at tokens.Here (Fault.Malformed("the model says its type twice", "Remove one"))
+
             typed.Value <- tokens.Take().Kind.IsWord
             None
         | "dtmc"
