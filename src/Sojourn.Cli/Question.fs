@@ -77,7 +77,7 @@ type Argument =
             | Perturb _ -> "Markov: change the rate between two states, and add the effect (repeatable)"
             | Solver _ -> "Markov: auto (default), elimination or iteration"
             | Tolerance _ -> "Markov: the relative error that an iteration must reach (default: 1e-7)"
-            | MaxStates _ -> "Markov: the most states to explore (default: 20 million)"
+            | MaxStates _ -> "Markov: the most states to explore (default: 20 million, or fewer with under 8 GB)"
             | Uncertainty _ -> "distributions of parameters, to carry through to the measures"
             | Draws _ -> "of those parameters (default: 4096, or 256 for a sampled model)"
             | Points _ -> "how the draws are spread: sobol (default), latin or plain"
@@ -114,7 +114,7 @@ type Argument =
             | Shard _ -> "do share K of N of the samples, draws or points, for 'sojourn merge'"
             | Slurm _ -> "submit N shards and their merge to Slurm; run again, it submits those whose parts are missing"
             | Out _ -> "the part that --shard writes, or the folder for --slurm"
-            | Memory _ -> "the most that the exact method may use (default: 4096)"
+            | Memory _ -> "the most that the exact method may use (default: 4096, or half of what the process may use)"
             | Top _ -> "rows to show of each ranking (default: 20)"
             | Report _ -> Reporting.Usage
             | Json -> "print everything as JSON"

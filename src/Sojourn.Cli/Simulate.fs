@@ -81,7 +81,16 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
 
     let events = int64 (log.Count - unmoved * request.Runs)
     let summary = { Kind = model.Kind; Sizes = [ "cases", int64 request.Runs; "events", events ] }
-    let answer = { Answer.create summary with Seed = Some request.Seed; Warnings = model.Warnings }
+
+    let unused =
+        Unused.warnings
+            [ if request.NameStates && model.IsCtbn then
+                  "--states", "a CTBN's log always names its states" ]
+
+    let answer =
+        { Answer.create summary with
+            Seed = Some request.Seed
+            Warnings = model.Warnings @ unused }
 
     let sentence =
         $"Wrote {Numeral.count (int64 request.Runs)} runs with {Numeral.count events} events to {settings.Out}, from seed {request.Seed.Value}.\n"

@@ -98,13 +98,20 @@ let private finished (folder: string) (job: string, count: int) : int list =
                   ))
           | Error _ -> () ]
 
-/// Gives the numbers of the two jobs.
+let private jobs (numbers: string list) : string =
+    (if numbers.Length = 1 then "job " else "jobs ") + String.concat ", " numbers
+
+/// The highest index of an array under Slurm's default MaxArraySize of 1001.
+[<Literal>]
+let private HighestIndex = 1000
+
+/// Gives the numbers of the array jobs, and that of the merge.
 let private submit
     (terminal: Terminal)
     (settings: Question.Settings)
     (fingerprint: string, name: string, folder: string, result: string)
     (missing: int list, count: int)
-    : string * string =
+    : string list * string =
     let ofResults = [ "--csv"; "--draws-csv"; "--report"; "--top" ]
     let forShards, _ = divide ("--slurm" :: "--out" :: "--threads" :: ofResults) terminal.Words
     let _, forMerge = divide ofResults terminal.Words
@@ -125,20 +132,38 @@ let private submit
         |> Option.defaultWith (fun () ->
             Refuse.because (Fault.Malformed("sbatch gave no job number", "See with squeue whether it took the job")))
 
-    let task = "\"$SLURM_ARRAY_TASK_ID\""
+    // Each thousand shards are an array, whose indices start again from 1.
+    let array (offset: int, shards: int list) =
+        let shard = if offset = 0 then "\"$SLURM_ARRAY_TASK_ID\"" else $"$(({offset} + SLURM_ARRAY_TASK_ID))"
+
+        job
+            (if offset = 0 then "shard-%a.log" else $"shard-{offset}+%%a.log")
+            [ $"--array={Part.spans [ for number in shards -> number - offset ]}" ]
+            [ $"export {JobVariable}={fingerprint}"
+              $"""exec {quoted (tool () @ forShards)} --threads {threads} --shard {shard}/{count} --out {quoted [ Path.Combine(folder, "part-") ]}{shard}.json""" ]
+
+    let add (earlier: string list) (offset: int, shards: int list) =
+        match Refuse.catch (fun () -> array (offset, shards)) with
+        | Ok number -> earlier @ [ number ]
+        | Error error when earlier.IsEmpty -> Refuse.error error
+        | Error error ->
+            Refuse.because (
+                Fault.Malformed(
+                    $"the shards before {shards.Head} are queued as {jobs earlier}, but the others are not: {error.Message.TrimEnd '.'}",
+                    "When those are done, run this again for the rest"
+                )
+            )
 
     let shards =
-        job
-            "shard-%a.log"
-            [ $"--array={Part.spans missing}" ]
-            [ $"export {JobVariable}={fingerprint}"
-              $"""exec {quoted (tool () @ forShards)} --threads {threads} --shard {task}/{count} --out {quoted [ Path.Combine(folder, "part-") ]}{task}.json""" ]
+        missing
+        |> List.groupBy (fun number -> (number - 1) / HighestIndex * HighestIndex)
+        |> List.fold add []
 
     // After a shard has failed, the merge still runs, and its log names the parts that are missing.
     let merge () =
         job
             "merge.log"
-            [ $"--dependency=afterany:{shards}" ]
+            [ "--dependency=afterany:" + String.concat ":" shards ]
             [ $"""trap {quoted [ "rm -f " + quoted [ result + ".tmp" ] ]} EXIT"""
               $"""{quoted (tool () @ [ "merge"; folder; "--threads"; string threads ] @ forMerge)} > {quoted [ result + ".tmp" ]}"""
               $"""mv {quoted [ result + ".tmp"; result ]}""" ]
@@ -148,7 +173,7 @@ let private submit
     | Error error ->
         Refuse.because (
             Fault.Malformed(
-                $"the shards are queued as job {shards}, but their merge is not: {error.Message.TrimEnd '.'}",
+                $"the shards are queued as {jobs shards}, but their merge is not: {error.Message.TrimEnd '.'}",
                 "When they are done, run this again for the result"
             )
         )
@@ -211,8 +236,8 @@ let run (terminal: Terminal) (settings: Question.Settings) (count: int) (rehears
             let shards, merge = submit terminal settings (job, name, folder, result) (missing, count)
 
             say
-                $"Submitted shards {Part.spans missing} of {count} as job {shards}, and their merge as job {merge}.\nIt will write {result}. Run this again for the result, or to redo the shards that fail."
-                ([ shards; merge ], missing)
+                $"Submitted shards {Part.spans missing} of {count} as {jobs shards}, and their merge as job {merge}.\nIt will write {result}. Run this again for the result, or to redo the shards that fail."
+                (shards @ [ merge ], missing)
         | numbers ->
             say
                 $"""{count - missing.Length} of {count} parts are done, and the job is still in the queue ({String.Join(", ", numbers)}). Nothing was submitted."""

@@ -50,7 +50,7 @@ public abstract class Model
         return new(Core.Analysis.compile(options.Control(progress, cancellationToken), options.ToCore(), Inner).OrThrow(cancellationToken), options);
     }
 
-    /// <summary>The answers over a grid, the last axis changing fastest. The axis "time" is the options' time, unless they have queries.</summary>
+    /// <summary>The answers over a grid, the last axis changing fastest. The axis "@time" is the options' time. So is "time", unless they have queries or the model a parameter of that name.</summary>
     /// <inheritdoc cref="Analyze" path="/exception"/>
     public Sweep Sweep(
         IEnumerable<Axis> axes,

@@ -100,7 +100,16 @@ let tests =
               test $"{name} of format 1 opens whole" {
                   answers (Path.GetFileNameWithoutExtension name) (question @ [ saved name ])
                   let again = ModelFile.load ReadOptions.defaults (saved name) |> Result.bind (ModelFile.format name)
-                  Expect.equal (get again) (File.ReadAllText(saved name)) "written again"
+
+                  // Format 1 of XDSL had a node's properties before its parents and probabilities.
+                  let inSchemaOrder =
+                      Regex.Replace(
+                          File.ReadAllText(saved name),
+                          "((?: *<property .*\n)+)((?: *<parents>.*\n)? *<probabilities>.*\n)",
+                          "$2$1"
+                      )
+
+                  Expect.equal (get again) inSchemaOrder "written again"
               }
 
           test "distributions and a simulated log of format 1 open whole" {

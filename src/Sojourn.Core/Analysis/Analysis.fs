@@ -2,9 +2,9 @@ namespace Sojourn.Core
 
 /// A model made ready for one request, so that new parameter values cost only the arithmetic. Immutable.
 [<NoEquality; NoComparison>]
-type CompiledModel = internal { Source: Model; Engine: Compilation }
+type CompiledModel = internal { Source: Model; Asked: Request; Engine: Compilation }
 
-/// Values for one parameter, open constant, or "time".
+/// Values for one parameter, open constant, or the time: "time", or "@time" where the model has a parameter of that name.
 type Axis = { Name: string; Values: float list }
 
 /// The answer at one point of a sweep's grid.
@@ -30,7 +30,8 @@ type Sweep =
 module Analysis =
     /// An uncertain parameter that has no value of its own takes its mean.
     let rec private prepare (control: Control) (request: Request) (model: Model) : CompiledModel =
-        let found = Refuse.catch (fun () -> Compilation.prepare control request model)
+        let limited = Request.within (Control.capacity control) request
+        let found = Refuse.catch (fun () -> Compilation.prepare control limited model)
 
         let unset =
             match found, request.Uncertainty with
@@ -41,13 +42,21 @@ module Analysis =
             | _ -> []
 
         if unset.IsEmpty then
-            { Source = model; Engine = Refuse.onError found }
+            { Source = model; Asked = request; Engine = Refuse.onError found }
         else
             prepare control (Compilation.withValues unset request) model
 
     let private refresh (control: Control) (request: Request) (compiled: CompiledModel) : CompiledModel =
         let earlier = Compilation.requestOf compiled.Engine
-        let own = Compilation.withValues (Map.toSeq request.Parameters) { request with Parameters = earlier.Parameters }
+
+        let own =
+            Compilation.withValues
+                (Map.toSeq request.Parameters)
+                { request with
+                    Parameters = earlier.Parameters
+                    Memory = earlier.Memory
+                    MaxStates = earlier.MaxStates }
+
         { compiled with Engine = Compilation.refresh control own compiled.Engine }
 
     /// The ledger says what to do with the samples or, if parameters are uncertain, with the draws.
@@ -61,10 +70,14 @@ module Analysis =
 
         let request = Compilation.requestOf compiled.Engine
 
-        let found =
+        let nominal =
             Compilation.answer
                 (if isWhole || request.Uncertainty.IsNone then control else Control.inner control)
                 compiled.Engine
+
+        let found =
+            { nominal with
+                Warnings = nominal.Warnings @ UnusedOptions.warnings compiled.Source compiled.Asked nominal }
 
         let partial (answer: Answer) =
             { answer with
@@ -171,8 +184,10 @@ module Analysis =
         (request: Request)
         (model: Model)
         : Sweep =
+        let timeAxis, ofAxes = TimeAxis.find (List.map _.Name axes) request model
+
         let at (point: (string * float) list) =
-            let times, others = point |> List.partition (fun (name, _) -> name = "time" && request.Queries.IsEmpty)
+            let times, others = point |> List.partition (fun (name, _) -> Some name = timeAxis)
 
             { Compilation.withValues others request with
                 Time = times |> List.fold (fun _ (_, time) -> Some time) request.Time }
@@ -191,18 +206,13 @@ module Analysis =
             let solve () =
                 Control.report "Sweeping" (float found.Count / float own.Length) control
                 let current = refresh quiet (at point) compiled
-                found.Add { At = point; Answer = answer quiet current }
+                let solved = answer quiet current
+                found.Add { At = point; Answer = { solved with Warnings = solved.Warnings @ ofAxes } }
                 current
 
             match Refuse.catch solve with
             | Ok _ when found.Count = own.Length -> ()
-            | Ok current ->
-                visit (
-                    if Compilation.remembers (axes |> List.exists (fun axis -> axis.Name = "time")) current.Engine then
-                        first
-                    else
-                        current
-                )
+            | Ok current -> visit (if Compilation.remembers timeAxis.IsSome current.Engine then first else current)
             | Error { Fault = Fault.Cancelled } when control.AllowPartial && found.Count > 0 -> ()
             | Error { Fault = fault; Location = None } when not fault.IsCancelled ->
                 Refuse.inFile
@@ -213,6 +223,7 @@ module Analysis =
         if own.Length > 0 then visit first
         { Points = List.ofSeq found; IsPartial = found.Count < own.Length }
 
-    /// The answers over a grid, the last axis changing fastest. The axis "time" is the request's time, unless it has queries.
+    /// The answers over a grid, the last axis changing fastest. The axis "@time" is the request's time. So is "time", unless the
+    /// request has queries or the model a parameter of that name.
     let sweep (control: Control) (axes: Axis list) (request: Request) (model: Model) : Result<Sweep, SojournError> =
         Refuse.catch (fun () -> sweepShare control { Number = 1; Count = 1 } axes request model)

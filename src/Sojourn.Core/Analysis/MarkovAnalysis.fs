@@ -260,6 +260,7 @@ let private warnings (compiled: Compiled) (found: (string * Outcome option) list
 
     [ yield! compiled.Model.Warnings
       yield! undefinedMeasures request found
+      yield! compiled.Diagnosis.Value
       if request.Sensitivities && not frozen.IsEmpty then
           $"""Derivatives take as fixed the comparisons and roundings that involve {String.Join(", ", frozen)}."""
       if

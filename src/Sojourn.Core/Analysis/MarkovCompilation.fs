@@ -35,6 +35,8 @@ type Compiled =
         Frozen: int[]
         /// Whether the chain is still the right one at other values of the tape.
         Fits: float[] -> bool
+        /// Warnings of states that make a measure trivial.
+        Diagnosis: Lazy<string list>
     }
 
 /// The hidden parameter that holds the request's time.
@@ -294,19 +296,28 @@ let private attempt (control: Control) (request: Request) (model: MarkovModel) (
           Chances = Array.map snd space.Initial
           TapeSize = tape.Steps.Length }
 
+    let classes = lazy (LongRun.classes tape.Steps.Length setting.Starts setting.Prepared)
+    let plans = [ for name, draft in drafts -> name, draft setting ]
+    let labels, describe = (dynamics.Labels, scope.TryUsedLabel "down"), dynamics.Describe
+
+    let wanted: MarkovDiagnosis.Asked =
+        { Measures = List.map fst plans
+          HasLongRun = plans |> List.exists (snd >> _.IsLongRunOf) }
+
     { Model = model
       Request = request
       Space = space
       Describe = dynamics.Describe
       Setting = setting
-      Classes = lazy (LongRun.classes tape.Steps.Length setting.Starts setting.Prepared)
+      Classes = classes
       Tape = tape
-      Plans = [ for name, draft in drafts -> name, draft setting ]
+      Plans = plans
       Rewards = List.ofSeq used
       Constants = scope.Constants
       Zeros = audit.Zeros
       Frozen = scope.Frozen
-      Fits = audit.Fits scope.Frozen }
+      Fits = audit.Fits scope.Frozen
+      Diagnosis = lazy (MarkovDiagnosis.warnings (model.Kind, wanted) labels describe (space, classes)) }
 
 let compile (control: Control) (request: Request) (model: MarkovModel) : Compiled =
     let rec widening (outgrown: int list) =

@@ -46,7 +46,7 @@ type Request =
         Method: Method
         Effort: Effort
         Seed: Seed
-        /// The megabytes that an exact method may use.
+        /// The megabytes that an exact method may use. The default falls to half of what the process may use, if that is less.
         Memory: int
         /// Networks: the nodes that must reach each other.
         Terminals: Terminals
@@ -66,7 +66,7 @@ type Request =
         Solver: Solver
         /// Markov models: the relative error that an iteration must reach. Its derivatives get a hundred times that.
         Tolerance: float
-        /// Markov models: the most states to explore.
+        /// Markov models: the most states to explore. The default falls with that of `Memory`.
         MaxStates: int
         /// Markov models: whether to give each state's probabilities and potentials.
         States: bool
@@ -144,6 +144,19 @@ module Request =
     /// The defaults, for the distributions of some targets given evidence.
     let whatIf (targets: string list) (given: string list) : Request =
         { defaults with Targets = targets; Given = given }
+
+    /// With the default limits lowered to what a process with so many megabytes can hold. The other half is for the model, the
+    /// results and the garbage collector. Whole steps of 64 MB keep machines of one size alike.
+    let internal within (capacity: int) (request: Request) : Request =
+        let memory = min defaults.Memory (max 16 (capacity / 128 * 64))
+
+        { request with
+            Memory = if request.Memory = defaults.Memory then memory else request.Memory
+            MaxStates =
+                if request.MaxStates = defaults.MaxStates && memory < defaults.Memory then
+                    min defaults.MaxStates (4000 * memory)
+                else
+                    request.MaxStates }
 
     let internal solving (control: Control) (request: Request) : Markov.Solving =
         { Control = control

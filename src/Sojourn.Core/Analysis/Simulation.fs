@@ -16,6 +16,26 @@ type SimulationRequest =
         NameStates: bool
     }
 
+/// The rows of one block of runs. `report` is told of new rows now and then, and says whether rows are still worth keeping.
+[<Sealed>]
+type internal LogBlock(report: int -> bool) =
+    let mutable rows = ResizeArray<LogEntry>()
+    let mutable unreported = 0
+
+    member _.IsKeeping: bool = not (isNull rows)
+
+    member this.Add(row: LogEntry) : unit =
+        if this.IsKeeping then rows.Add row
+        unreported <- unreported + 1
+
+        if unreported = 4096 then
+            if not (report unreported) then rows <- null
+            unreported <- 0
+
+    /// `None` if the rows were only counted.
+    member this.Finish() : LogEntry[] option =
+        if report unreported && this.IsKeeping then Some(rows.ToArray()) else None
+
 /// Sample paths of a Markov model, a CTBN or a fault tree, by Gillespie's direct method. The state space is never built, so it may be endless.
 [<RequireQualifiedAccess>]
 module Simulation =
@@ -30,6 +50,10 @@ module Simulation =
     [<Literal>]
     let private MostRows = 20_000_000
 
+    /// Past this many, rows are counted before they are kept, so that a log beyond the limit is refused in little memory.
+    [<Literal>]
+    let private RowsOnTrust = 2_000_000
+
     [<Literal>]
     let private RunsInBlock = 64
 
@@ -42,12 +66,7 @@ module Simulation =
         )
 
     /// Run i draws only from child seed i.
-    let private ofMarkov
-        (control: Control)
-        (request: SimulationRequest)
-        (model: MarkovModel)
-        ()
-        : ResizeArray<LogEntry> -> int -> unit =
+    let private ofMarkov (request: SimulationRequest) (model: MarkovModel) () : LogBlock -> int -> unit =
         let scope = Scope request.Parameters
         let dynamics = model.Open scope (Audit scope.Tape) (fun _ -> 8)
         Native.requireKnown request.Parameters scope.Constants
@@ -83,7 +102,11 @@ module Simulation =
             while time < request.Horizon do
                 moves.Clear()
                 dynamics.Expand.Invoke(state, 0, moves)
-                let total = Seq.sum (Seq.init moves.Count (fun move -> scope.Tape.Value moves.Rates[move]))
+                let mutable total = 0.0
+
+                for move in 0 .. moves.Count - 1 do
+                    total <- total + scope.Tape.Value moves.Rates[move]
+
                 time <- min request.Horizon (time + generator.Exponential() / total)
 
                 let move =
@@ -99,29 +122,16 @@ module Simulation =
                       Time = time
                       Event = move |> Option.bind (fun own -> events[moves.Events[own]])
                       Variable = None
-                      State = names.At(state, 0) }
+                      State = if rows.IsKeeping then names.At(state, 0) else "" }
 
-                if rows.Count > MostRows then tooLong ()
-                Control.check control
-
-    let private ofCtbn
-        (control: Control)
-        (request: SimulationRequest)
-        (ctbn: Ctbn)
-        ()
-        : ResizeArray<LogEntry> -> int -> unit =
+    let private ofCtbn (request: SimulationRequest) (ctbn: Ctbn) () : LogBlock -> int -> unit =
         let course =
             Ctbns.Course.create (Ctbns.Instance.create request.Parameters (false, [], Ctbns.Checked.all ctbn) ctbn)
 
         let walker, names = Ctbns.Walker course, ctbn.Nodes |> Array.map (fun node -> Some node.Name)
 
         fun rows case ->
-            let path =
-                SamplePath.draw
-                    control
-                    (Generator(Seed.child (int64 case) request.Seed))
-                    (PathLength.Time request.Horizon)
-                    (walker, course)
+            let generator = Generator(Seed.child (int64 case) request.Seed)
 
             let add (time: float) (node: int) (state: int) =
                 rows.Add
@@ -131,9 +141,14 @@ module Simulation =
                       Variable = names[node]
                       State = ctbn.Nodes[node].States[state] }
 
-            if rows.Count + path.Count > MostRows then tooLong ()
-            Array.iteri (add 0.0) path.First
-            path.Moves |> Array.iter (fun (struct (time, node, state)) -> add time node state)
+            Ctbns.Course.start course generator (fun _ -> -1) ignore walker.States |> ignore
+            walker.Begin()
+            Array.iteri (add 0.0) walker.States
+
+            while walker.Now < request.Horizon do
+                let node = walker.Step(generator, request.Horizon)
+                if node >= 0 then add walker.Now node walker.States[node]
+
             add request.Horizon 0 walker.States[0]
 
     /// The rows of all runs, in order.
@@ -142,10 +157,6 @@ module Simulation =
         (request: SimulationRequest)
         (model: Model)
         : Result<Collections.Generic.IReadOnlyList<LogEntry>, SojournError> =
-        let join (first: LogEntry[] list) (second: LogEntry[] list) =
-            let both = first @ second
-            if List.sumBy Array.length both > MostRows then tooLong () else both
-
         Refuse.catch (fun () ->
             Request.check control { Request.defaults with Parameters = request.Parameters }
 
@@ -159,9 +170,9 @@ module Simulation =
 
             let newRun =
                 match model with
-                | Model.Markov markov -> ofMarkov control request markov
-                | Model.Ctbn ctbn -> ofCtbn control request ctbn
-                | Model.FaultTree tree -> ofMarkov control request (FaultTrees.Flat.model tree)
+                | Model.Markov markov -> ofMarkov request markov
+                | Model.Ctbn ctbn -> ofCtbn request ctbn
+                | Model.FaultTree tree -> ofMarkov request (FaultTrees.Flat.model tree)
                 | Model.Bayes _
                 | Model.Metamodel _ ->
                     Refuse.because (
@@ -178,20 +189,38 @@ module Simulation =
                         )
                     )
 
-            let newWorker () =
-                let run = newRun ()
+            /// Each block's rows. Those that are `known` are not drawn again.
+            let pass (known: int -> LogEntry[] option) (report: int -> bool) =
+                let newWorker () =
+                    let run = newRun ()
 
-                fun (block: int64) ->
-                    let rows = ResizeArray<LogEntry>()
+                    let draw (block: int) =
+                        let rows =
+                            LogBlock(fun count ->
+                                Control.check control
+                                report count)
 
-                    for case in int block * RunsInBlock .. min request.Runs ((int block + 1) * RunsInBlock) - 1 do
-                        run rows case
+                        for case in block * RunsInBlock .. min request.Runs ((block + 1) * RunsInBlock) - 1 do
+                            run rows case
 
-                    [ rows.ToArray() ]
+                        rows.Finish()
 
-            Blocks.empty
-            |> Blocks.extend control "Simulating" join newWorker (0L, int64 ((request.Runs - 1) / RunsInBlock + 1))
-            |> Blocks.total join
+                    fun (block: int64) -> [ known (int block) |> Option.orElseWith (fun () -> draw (int block)) ]
+
+                Blocks.empty
+                |> Blocks.extend control "Simulating" (@) newWorker (0L, int64 ((request.Runs - 1) / RunsInBlock + 1))
+                |> Blocks.total (@)
+                |> Array.ofList
+
+            let counted = ref 0
+
+            let first =
+                pass (fun _ -> None) (fun count ->
+                    let total = Threading.Interlocked.Add(&counted.contents, count)
+                    if total > MostRows then tooLong () else total <= RowsOnTrust)
+
+            (if Array.forall Option.isSome first then first else pass (Array.get first) (fun _ -> true))
+            |> Array.choose id
             |> Array.concat
             |> Array.AsReadOnly
             :> Collections.Generic.IReadOnlyList<LogEntry>)

@@ -163,6 +163,13 @@ type internal Scope(given: Map<string, float>) =
     member _.TryLabel(name: string) : Term option =
         if labels.ContainsKey name then Some labels[name].Value else None
 
+    /// A label, if something has used it.
+    member _.TryUsedLabel(name: string) : Term option =
+        if labels.ContainsKey name && labels[name].IsValueCreated then
+            Some labels[name].Value
+        else
+            None
+
     member private this.Constant
         (depth: int, name: string, kind: Kind, definition: Expression option, usedAt: Location)
         : Term =

@@ -6,13 +6,15 @@ open System.Threading
 /// that it needs more samples.
 type Progress = { Stage: string; Fraction: float }
 
-/// How a computation runs. Nothing here changes a result that is whole. Start from `Control.defaults`.
+/// How a computation runs. Nothing that a caller sets here changes a result that is whole. Start from `Control.defaults`.
 [<NoEquality; NoComparison>]
 type Control =
     internal
         {
             /// `None` for one a core.
             Threads: int option
+            /// The megabytes that the process may use; `None` for what the runtime reports.
+            Capacity: int option
             Cancellation: CancellationToken
             Progress: Progress -> unit
             AllowPartial: bool
@@ -26,6 +28,7 @@ module Control =
     /// All cores, no cancellation, no progress.
     let defaults: Control =
         { Threads = None
+          Capacity = None
           Cancellation = CancellationToken.None
           Progress = ignore
           AllowPartial = false
@@ -49,6 +52,12 @@ module Control =
 
     let internal threads (control: Control) : int =
         defaultArg control.Threads System.Environment.ProcessorCount
+
+    /// In megabytes. The runtime knows of a container's cap.
+    let internal capacity (control: Control) : int =
+        control.Capacity
+        |> Option.defaultWith (fun () ->
+            int (min (System.GC.GetGCMemoryInfo().TotalAvailableMemoryBytes >>> 20) 0x40000000L))
 
     /// For a pilot or an inner solution: it reports nothing, and is neither shared nor cut short.
     let internal inner (control: Control) : Control =

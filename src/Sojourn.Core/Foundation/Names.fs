@@ -75,3 +75,21 @@ let skeleton (name: string) : string =
             |> ignore
 
     found.ToString()
+
+/// Whether one name may be a slip for the other: they look alike, or differ by one letter or by two letters exchanged. Numbered
+/// names, such as up1 and up2, are no slips.
+let isSlip (first: string) (second: string) : bool =
+    let a, b = skeleton first, skeleton second
+
+    let letters (name: string) =
+        String.filter (Char.IsAsciiDigit >> not) name
+
+    let isExchange () =
+        a.Length = b.Length && Seq.forall2 (=) (Seq.sort a) (Seq.sort b) && distance a b = 2
+
+    first <> second
+    && (a = b
+        || (min a.Length b.Length >= 3
+            && max a.Length b.Length <= 64
+            && letters a <> letters b
+            && (distance a b = 1 || isExchange ())))

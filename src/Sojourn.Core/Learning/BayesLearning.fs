@@ -257,6 +257,16 @@ module BayesLearning =
                 @ [ "The graph is a good one, not surely the best. Data do not fix the direction of every arc, so arcs need not be causes." ]
               Warnings =
                 [ yield! observations.Warnings @ warnings
+                  yield!
+                      Unused.warnings
+                          [ if not request.Search.IsTabu && request.Restarts <> defaults.Restarts then
+                                "--restarts", "only the tabu search restarts"
+                            if
+                                (not request.Search.IsTabu || request.Restarts = 0) && request.Seed <> defaults.Seed
+                            then
+                                "--seed", "this search is not random"
+                            if not request.Search.IsPc && request.Alpha <> defaults.Alpha then
+                                "--alpha", "only --search pc makes tests" ]
                   if rows.Length < observations.Rows then
                       $"{observations.Rows - rows.Length} rows with an empty cell are left out, which biases the tables unless cells are missing at random."
                   if rows.Length < 100 then

@@ -343,6 +343,13 @@ module ChainLearning =
                       yield! found.Notes ]
                 Warnings =
                     [ yield! found.Warnings @ caveats traces names counted
+                      if isFitted then
+                          yield!
+                              [ if request.Alpha.IsSome then "--alpha"
+                                if request.Test <> defaults.Test then "--test"
+                                if request.MaxStates <> defaults.MaxStates then "--max-states" ]
+                              |> List.map (fun flag -> flag, "the log's states are the chain's, and none is merged")
+                              |> Unused.warnings
                       if forced > 0 then
                           $"At the limit of {request.MaxStates} states, {forced} merges were made though the tests said no. Raise --max-states, or lower --alpha."
                       if not isFitted && log.Cases < 100 then

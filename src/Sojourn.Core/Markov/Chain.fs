@@ -205,7 +205,12 @@ module Chain =
               Origin = None
               Assumed = Map.empty
               Open = opener
-              Warnings = [] }
+              Warnings =
+                (if definition.Initial.IsEmpty then
+                     [ 0 ]
+                 else
+                     List.map (fst >> find "initial") definition.Initial)
+                |> ChainSlips.warnings definition states ends }
 
     /// Checks the names and expressions. Rates are checked when the model is analysed, at the parameters' values then.
     let create (definition: ChainDefinition) : Result<MarkovModel, SojournError> =

@@ -113,14 +113,15 @@ let write (network: BayesNetwork) : string =
             [ attribute "id" nodeIds[node]
               for id in stateIds do
                   element "state" [ attribute "id" id ]
+              if own.Parents.Length > 0 then
+                  element "parents" [ String.Join(' ', Array.map (Array.get nodeIds) own.Parents) ]
+              element "probabilities" [ String.Join(' ', Array.map Numeral.exact own.Table) ]
+              // GeNIe's schema has the properties last.
               if nodeIds[node] <> own.Name then
                   element "property" [ attribute "id" "sojourn_name"; own.Name ]
               for i, state in Array.indexed own.States do
                   if stateIds[i] <> state then
-                      element "property" [ attribute "id" $"sojourn_state{i}"; state ]
-              if own.Parents.Length > 0 then
-                  element "parents" [ String.Join(' ', Array.map (Array.get nodeIds) own.Parents) ]
-              element "probabilities" [ String.Join(' ', Array.map Numeral.exact own.Table) ] ]
+                      element "property" [ attribute "id" $"sojourn_state{i}"; state ] ]
 
     let picture (node: int) =
         depths[node] <- all[node].Parents |> Array.fold (fun deepest parent -> max deepest (depths[parent] + 1)) 0

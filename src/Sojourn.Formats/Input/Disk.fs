@@ -57,6 +57,20 @@ let private resolved (path: string) : string =
     let info = FileInfo path
     if isNull info.LinkTarget then info.FullName else info.ResolveLinkTarget(true).FullName
 
+/// The temporary files that this process is writing. Each is made and renamed under the lock of this set.
+let private unfinished: Collections.Generic.HashSet<string> = Collections.Generic.HashSet()
+
+/// For a process that is about to end: removes its temporary files, and lets no other thread make or rename one.
+let abandonWrites () : unit =
+    Threading.Monitor.Enter unfinished
+
+    for temporary in unfinished do
+        try
+            File.Delete temporary
+        with
+        | :? IOException
+        | :? UnauthorizedAccessException -> () // It stays, as it would after a kill.
+
 /// Writes UTF-8, gzipped if the path ends in ".gz", through a temporary name, so that a failure leaves any older file whole.
 let write (path: string) (text: string) : unit =
     guarded path "write" (fun () ->
@@ -67,8 +81,12 @@ let write (path: string) (text: string) : unit =
             let target = resolved path
             let temporary = $"{target}.{Path.GetRandomFileName()}.tmp"
 
+            let create () =
+                unfinished.Add temporary |> ignore
+                new FileStream(temporary, FileMode.CreateNew, FileAccess.Write, FileShare.Delete)
+
             try
-                using (new FileStream(temporary, FileMode.CreateNew)) (fun stream ->
+                using (lock unfinished create) (fun stream ->
                     let bytes = Encoding.UTF8.GetBytes text
 
                     stream.Write(
@@ -82,12 +100,15 @@ let write (path: string) (text: string) : unit =
 
                     stream.Flush true)
 
-                if not (OperatingSystem.IsWindows()) && File.Exists target then
-                    File.SetUnixFileMode(temporary, File.GetUnixFileMode target)
+                lock unfinished (fun () ->
+                    if not (OperatingSystem.IsWindows()) && File.Exists target then
+                        File.SetUnixFileMode(temporary, File.GetUnixFileMode target)
 
-                File.Move(temporary, target, true)
+                    File.Move(temporary, target, true))
             finally
-                if File.Exists temporary then File.Delete temporary)
+                lock unfinished (fun () ->
+                    unfinished.Remove temporary |> ignore
+                    if File.Exists temporary then File.Delete temporary))
 
 /// Before the work that it is for, refuses an output path that names one of the inputs or lies in no folder.
 let checkOutput (inputs: string list) (output: string) : unit =

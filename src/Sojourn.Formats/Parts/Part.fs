@@ -15,6 +15,8 @@ type internal Content =
         /// Of a sweep: the shard's points, and how many the grid has.
         Found: SweepPoint list
         GridSize: int option
+        /// The megabytes of the shard's process, if they were so few that they lowered a default limit.
+        Capacity: int option
     }
 
 /// One shard's work on an analysis or a sweep. The parts of all shards hold all that their merge needs. Immutable.
@@ -41,6 +43,10 @@ module Part =
     let private create (shard: Shard) (job: Job) (content: Content) : Part =
         { Own = shard; Fingerprint = Job.fingerprint job; Content = content; Origin = None }
 
+    let private bindingCapacity (control: Control) (request: Request) : int option =
+        Some(Control.capacity control)
+        |> Option.filter (fun capacity -> Request.within capacity request <> request)
+
     /// A shard's share of the draws if parameters are uncertain, and else of the samples, whose number the request must fix.
     let ofAnalysis (control: Control) (shard: Shard) (request: Request) (model: Model) : Result<Part, SojournError> =
         Refuse.catch (fun () ->
@@ -53,7 +59,8 @@ module Part =
                 { Job = (if shard.Number = 1 then Some job else None)
                   Stages = stages
                   Found = []
-                  GridSize = None })
+                  GridSize = None
+                  Capacity = bindingCapacity control request })
 
     /// A shard's share of the points.
     let ofSweep
@@ -71,7 +78,11 @@ module Part =
             create
                 shard
                 (Job.create axes request model)
-                { Job = None; Stages = Map.empty; Found = found.Points; GridSize = Some size })
+                { Job = None
+                  Stages = Map.empty
+                  Found = found.Points
+                  GridSize = Some size
+                  Capacity = bindingCapacity control request })
 
     let private refuse (part: Part) (cause: string) (remedy: string) : 'T =
         Refuse.near
@@ -139,6 +150,17 @@ module Part =
 
         all
 
+    /// Shards with different limits may have chosen different methods.
+    let private withUnevenLimits (parts: Part[]) (answer: Answer) : Answer =
+        let limit (part: Part) =
+            (Request.within (defaultArg part.Content.Capacity Int32.MaxValue) Request.defaults).Memory
+
+        { answer with
+            Warnings =
+                [ yield! answer.Warnings
+                  if (Array.distinctBy limit parts).Length > 1 then
+                      "The shards had different default limits, as their machines differ in memory, so this may not be the result of one machine to the bit. Give --memory and --max-states." ] }
+
     /// The answer, with the request and the model that it is for.
     let internal join (control: Control) (parts: Part seq) : Request * Model * Answer =
         let all = complete false parts
@@ -147,7 +169,13 @@ module Part =
         let request, model =
             all[0].Content.Job |> Option.defaultWith (fun () -> Refuse.inFile file damaged) |> Job.rebuild file
 
-        request, model, Analysis.join control (all |> Array.map _.Content.Stages) request model
+        // The merge must choose its method as the shards did, whatever memory it has itself.
+        let capacity = all |> Array.map (fun part -> defaultArg part.Content.Capacity Int32.MaxValue) |> Array.min
+
+        request,
+        model,
+        Analysis.join { control with Capacity = Some capacity } (all |> Array.map _.Content.Stages) request model
+        |> withUnevenLimits all
 
     /// Takes the parts in any order. Refuses missing and repeated ones, and those of another job.
     let mergeAnalysis (control: Control) (parts: Part seq) : Result<Answer, SojournError> =
@@ -169,8 +197,11 @@ module Part =
                 then
                     Refuse.inFile (defaultArg part.Origin (string part)) damaged
 
-            { Points = List.init size (fun index -> points[index % all.Length][index / all.Length])
-              IsPartial = false })
+            let point (index: int) =
+                let found = points[index % all.Length][index / all.Length]
+                if index = 0 then { found with Answer = withUnevenLimits all found.Answer } else found
+
+            { Points = List.init size point; IsPartial = false })
 
     let private checksum (shard: Shard) (job: string) (content: string) : string =
         Encoding.UTF8.GetBytes $"{shard.Number}/{shard.Count} {job} {content}"

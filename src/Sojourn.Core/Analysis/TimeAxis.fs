@@ -1,0 +1,51 @@
+/// Whether an axis of a sweep is the request's time, or a parameter that happens to be called "time".
+module internal Sojourn.Core.TimeAxis
+
+open Sojourn.Core.Expressions
+
+/// The request's time, whatever the model calls its parameters.
+[<Literal>]
+let Always = "@time"
+
+let private hasParameter (name: string) (model: Model) : bool =
+    match model with
+    | Model.Network network -> network.Parts |> Array.exists (fun part -> part.Parameter = name)
+    | Model.Ctbn ctbn -> ctbn.Source.Parameters |> List.exists (fst >> (=) name)
+    | Model.FaultTree tree -> tree.Source.Parameters |> List.exists (fst >> (=) name)
+    | Model.Markov markov ->
+        // A model declares its names before an open constant can stop it.
+        let scope = Scope Map.empty
+        Refuse.catch (fun () -> markov.Open scope (Markov.Audit scope.Tape) (fun _ -> 8)) |> ignore
+        scope.Constants |> List.exists (fst >> (=) name)
+    | Model.Bayes _
+    | Model.Metamodel _ -> false
+
+/// The name of the axis that is the request's time, if there is one, and the warnings about the axes.
+let find (axes: string list) (request: Request) (model: Model) : string option * string list =
+    let isAmbiguous = List.contains "time" axes && request.Queries.IsEmpty && hasParameter "time" model
+
+    // A measure at a time could not be answered otherwise.
+    let needsTime =
+        request.Time.IsNone
+        && request.Measures |> List.exists (fun measure -> List.contains measure CtbnQuestion.atTime)
+
+    let axis =
+        if List.contains Always axes then
+            Some Always
+        elif List.contains "time" axes && request.Queries.IsEmpty && (needsTime || not isAmbiguous) then
+            Some "time"
+        else
+            None
+
+    axis,
+    [ if isAmbiguous && axis.IsNone then
+          $"The axis time is the model's parameter of that name. For the time of the measures, call the axis {Always}."
+      if isAmbiguous && axis = Some "time" then
+          "The axis time is the time of the measures. To vary the model's parameter time instead, give --time."
+      yield!
+          Unused.warnings
+              [ if axis.IsSome && request.Time.IsSome then
+                    "--time", "an axis replaces it"
+                for name in axes do
+                    if Some name <> axis && request.Parameters.ContainsKey name then
+                        $"--set {name}", "an axis replaces it" ] ]
