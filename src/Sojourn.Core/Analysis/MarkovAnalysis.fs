@@ -76,17 +76,21 @@ let slopes
           let seeds = { adjoint with Slope = Array.copy adjoint.Slope }
           zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
 
-          for (name, step), slope in Array.zip tape.Parameters (Tape.gradient given values seeds tape) do
-              let value = values[step]
+          let logSlopes = lazy (Tape.logSlopes given values adjoint tape)
+
+          for index, slope in Array.indexed (Tape.gradient given values seeds tape) do
+              let name, step = tape.Parameters[index]
 
               let blur =
-                  if value = 0.0 || (slope.Value = 0.0 && slope.Error = 0.0) then
-                      0.0
+                  if outcome.Blur > 0.0 && logSlopes.Value[index] > 0.0 then
+                      outcome.Blur * logSlopes.Value[index]
                   else
-                      outcome.Blur / abs value
+                      0.0
+
+              let estimate = Estimate.numerical (slope.Error + blur) slope.Value
 
               if name <> TimeParameter then
-                  name, value, Estimate.numerical (slope.Error + blur) slope.Value ]
+                  name, values[step], { estimate with IsProved = outcome.Proof.IsOfValueAndDerivatives } ]
 
 let private gradient (session: Session) (outcome: Outcome) : (string * float * Estimate) list =
     slopes (given session.Compiled.Request, session.Values, session.Compiled.Tape) session.Compiled.Zeros outcome

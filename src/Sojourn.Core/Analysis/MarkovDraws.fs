@@ -31,8 +31,9 @@ let private evaluate
                 (if operator = Operator.Add then left + right else left * right).CopyTo(values, at + lane)
         | Binary(operator, a, b) ->
             for lane in 0 .. width - 1 do
-                values[at + lane] <- Tape.arithmetic operator values[a * width + lane] values[b * width + lane]
-        | Fixed _ -> Array.Fill(values, nominal[step], at, width)
+                values[at + lane] <- Arithmetic.apply operator values[a * width + lane] values[b * width + lane]
+        | Fixed _
+        | Rounded _ -> Array.Fill(values, nominal[step], at, width)
 
 /// `compiled` is at the means of the parameters `names`. Gives the draws in a batch, and a maker of workers. A worker returns
 /// the draws that it could not do, as they change the chain's moves or overflow.
@@ -55,7 +56,8 @@ let prepare
             match own with
             | Parameter(name, definition) -> inputs[step] >= 0 || (isMoving[definition] && not (given.ContainsKey name))
             | Binary(_, a, b) -> isMoving[a] || isMoving[b]
-            | Fixed _ -> false
+            | Fixed _
+            | Rounded _ -> false
 
     let moving = Array.init isMoving.Length id |> Array.filter (Array.get isMoving)
     let plans = measures |> Array.map (fun name -> compiled.Plans |> List.find (fst >> (=) name) |> snd)

@@ -161,6 +161,7 @@ module Request =
     let internal solving (control: Control) (request: Request) : Markov.Solving =
         { Control = control
           Tolerance = request.Tolerance
+          InputError = Estimate.Roundoff
           Memory = float request.Memory * 1048576.0
           Solver = request.Solver
           Nearby = None }

@@ -205,8 +205,7 @@ let rec private outcomes
           | "point-unavailability" -> name, Some(down present), source
           | _ ->
               match Top.maySurvive values built.First.Value.Plan with
-              | true, _ ->
-                  name, Some { Value = infinity; Error = 0.0; Adjoint = None; Blur = 0.0; Solvers = [] }, source
+              | true, _ -> name, Some(Outcome.exactly infinity None), source
               // A move at rate zero leads to where the top event never happens, so its derivative is not finite.
               | false, true when built.IsLifted ->
                   yield! outcomes control request tree [ name ] (build control request (false, None) [ name ] tree)

@@ -137,7 +137,7 @@ module internal Scene =
         | Operator.AtLeast, [ a; b ] -> truth (a > b || near a b)
         | Operator.And, _ -> truth (not (List.contains 0.0 operands))
         | Operator.Or, _ -> truth (List.exists ((<>) 0.0) operands)
-        | _ when operator <= Operator.Max -> List.reduce (Tape.arithmetic operator) operands
+        | _ when operator <= Operator.Max -> List.reduce (Arithmetic.apply operator) operands
         | _ ->
             Refuse.at
                 place

@@ -284,6 +284,7 @@ let mean
       Error = List.sumBy abs terms * (kept.Solutions |> Array.sumBy (fun own -> own.Head.Equilibrium.Error))
       Adjoint = if withGradient then Some(gradient ()) else None
       Blur = 0.0
+      Proof = Proof.Estimated
       Solvers = [] }
 
 /// The function from a long-run measure's name to its outcome; none for a ratio to a failure frequency of zero.

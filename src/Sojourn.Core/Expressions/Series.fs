@@ -48,7 +48,7 @@ let private apply (operator: Operator) (a: float[]) (b: float[]) : float[] =
     | Operator.Power -> power a b
     | Operator.Log -> divide (logarithm a) (logarithm b)
     | _ when a[0] = b[0] && a <> b -> Array.mapi (fun k term -> if k = 0 then term else nan) a
-    | _ -> if Tape.arithmetic operator a[0] b[0] = a[0] then a else b
+    | _ -> if Arithmetic.apply operator a[0] b[0] = a[0] then a else b
 
 /// For k from 0 to `order`, the coefficient of ε^k in every step, when each parameter moves by ε times `direction`.
 let along

@@ -4,14 +4,6 @@ open System
 open System.Collections.Generic
 open Sojourn.Core
 
-/// One step of a computation, on the results of earlier steps.
-[<NoEquality; NoComparison>]
-type internal Step =
-    | Fixed of float
-    /// A parameter equals its definition, unless it is given a value of its own.
-    | Parameter of name: string * definition: int
-    | Binary of Operator * int * int
-
 /// Every rate, weight and reward of a model as one straight-line program over its parameters. A chain holds only the
 /// numbers of steps, so new parameter values cost one pass over the tape, and all derivatives one pass back.
 [<NoEquality; NoComparison>]
@@ -29,40 +21,32 @@ module internal Tape =
     [<Literal>]
     let One = 1
 
-    let arithmetic (operator: Operator) (a: float) (b: float) : float =
-        match operator with
-        | Operator.Add -> a + b
-        | Operator.Subtract -> a - b
-        | Operator.Multiply -> a * b
-        | Operator.Divide -> a / b
-        | Operator.Power -> if a = Math.E then exp b else Math.Pow(a, b)
-        | Operator.Log -> log a / log b
-        | Operator.Min -> Math.Min(a, b)
-        | _ -> Math.Max(a, b)
+    let private run (given: Map<string, float>) (tape: Tape) : Evaluator =
+        let evaluator = Evaluator tape.Steps.Length
 
-    let private partials (operator: Operator) (a: float) (b: float) (value: float) : struct (float * float) =
-        match operator with
-        | Operator.Add -> 1.0, 1.0
-        | Operator.Subtract -> 1.0, -1.0
-        | Operator.Multiply -> b, a
-        | Operator.Divide -> 1.0 / b, -value / b
-        | Operator.Power ->
-            (if b = 0.0 then 0.0 else b * Math.Pow(a, b - 1.0)), (if value = 0.0 then 0.0 else value * log a)
-        | Operator.Log -> 1.0 / (a * log b), -value / (b * log b)
-        | _ when a = b -> nan, nan
-        | _ -> if value = a then 1.0, 0.0 else 0.0, 1.0
+        for step in tape.Steps do
+            match step with
+            | Parameter(name, _) when given.ContainsKey name -> evaluator.Add(Fixed given[name])
+            | _ -> evaluator.Add step
 
-    let evaluate (given: Map<string, float>) (tape: Tape) : float[] =
-        let values = Array.zeroCreate<float> tape.Steps.Length
+        evaluator
 
-        for i in 0 .. values.Length - 1 do
-            values[i] <-
-                match tape.Steps[i] with
-                | Fixed value -> value
-                | Parameter(name, definition) -> defaultArg (given.TryFind name) values[definition]
-                | Binary(operator, a, b) -> arithmetic operator values[a] values[b]
+    /// Each step's value, to about twelve digits or more however its formula cancels.
+    let evaluate (given: Map<string, float>) (tape: Tape) : float[] = (run given tape).Values
 
-        values
+    /// A bound on the absolute error of each step's value.
+    let rounding (given: Map<string, float>) (tape: Tape) : float[] = (run given tape).Errors
+
+    /// The largest relative error of any step that is not zero.
+    let relativeRounding (given: Map<string, float>) (tape: Tape) : float =
+        let evaluator = run given tape
+        let mutable largest = 0.0
+
+        for step in 0 .. evaluator.Count - 1 do
+            if abs (evaluator.Value step) > 1e-300 then
+                largest <- max largest (evaluator.Error step / abs (evaluator.Value step))
+
+        largest
 
     let adjoint (size: int) : Adjoint =
         { Slope = Array.zeroCreate size; Noise = Array.zeroCreate size }
@@ -72,25 +56,95 @@ module internal Tape =
         adjoint.Slope[step] <- adjoint.Slope[step] + slope
         adjoint.Noise[step] <- adjoint.Noise[step] + tolerance * abs slope
 
-    /// The derivative by each parameter, through whatever is defined from it.
-    let gradient (given: Map<string, float>) (values: float[]) (seeds: Adjoint) (tape: Tape) : Estimate[] =
-        let slope, noise = Array.copy seeds.Slope, Array.copy seeds.Noise
-
-        let pass (from: int) (onto: int) (partial: float) =
-            if partial <> 0.0 && (slope[from] <> 0.0 || noise[from] <> 0.0) then
-                slope[onto] <- slope[onto] + partial * slope[from]
-                noise[onto] <- noise[onto] + abs partial * noise[from]
+    /// Calls `visit step operand partial error` for each step and each that it is computed from, the last step first.
+    let private backwards
+        (given: Map<string, float>)
+        (values: float[])
+        (tape: Tape)
+        (visit: int -> int -> float -> float -> unit)
+        : unit =
+        let errors = rounding given tape
 
         for i in tape.Steps.Length - 1 .. -1 .. 0 do
             match tape.Steps[i] with
-            | Fixed _ -> ()
-            | Parameter(name, definition) -> if not (given.ContainsKey name) then pass i definition 1.0
+            | Parameter(name, definition) when not (given.ContainsKey name) -> visit i definition 1.0 0.0
             | Binary(operator, a, b) ->
-                let struct (left, right) = partials operator values[a] values[b] values[i]
-                pass i a left
-                pass i b right
+                let struct (left, right) = Arithmetic.partials operator values[a] values[b] values[i]
 
+                let struct (leftError, rightError) =
+                    Arithmetic.partialErrors
+                        operator
+                        (values[a], errors[a])
+                        (values[b], errors[b])
+                        (values[i], errors[i])
+
+                visit i a left leftError
+                visit i b right rightError
+            | _ -> ()
+
+    /// The derivative by each parameter, through whatever is defined from it. Its error is a bound if those of the seeds are.
+    let gradient (given: Map<string, float>) (values: float[]) (seeds: Adjoint) (tape: Tape) : Estimate[] =
+        let slope, noise = Array.copy seeds.Slope, Array.copy seeds.Noise
+
+        let pass (from: int) (onto: int) (partial: float) (partialError: float) =
+            if (partial <> 0.0 || partialError > 0.0) && (slope[from] <> 0.0 || noise[from] <> 0.0) then
+                let term = if partial = 0.0 then 0.0 else partial * slope[from]
+                let inherited = if partialError > 0.0 then partialError * (abs slope[from] + noise[from]) else 0.0
+                slope[onto] <- slope[onto] + term
+
+                noise[onto] <-
+                    noise[onto]
+                    + abs partial * noise[from]
+                    + inherited
+                    + Estimate.Roundoff * (abs term + abs slope[onto])
+
+        backwards given values tape pass
         tape.Parameters |> Array.map (fun (_, step) -> Estimate.numerical noise[step] slope[step])
+
+    /// For each step, a bound on its derivatives by all parameters, each times its parameter.
+    let private swings (given: Map<string, float>) (values: float[]) (tape: Tape) : float[] =
+        let swing = Array.zeroCreate<float> values.Length
+
+        let through (partial: float) (operand: int) =
+            if swing[operand] = 0.0 then 0.0 else abs partial * swing[operand]
+
+        for i in 0 .. swing.Length - 1 do
+            swing[i] <-
+                match tape.Steps[i] with
+                | Parameter(name, definition) ->
+                    max (abs values[i]) (if given.ContainsKey name then 0.0 else swing[definition])
+                | Binary(operator, a, b) ->
+                    let struct (left, right) = Arithmetic.partials operator values[a] values[b] values[i]
+                    through left a + through right b
+                | _ -> 0.0
+
+        swing
+
+    /// For each parameter, a bound on the derivative by it of the logarithm of any step that the seeds credit. It is the lesser
+    /// of the sum over those steps, and their largest elasticity over the parameter.
+    let logSlopes (given: Map<string, float>) (values: float[]) (seeds: Adjoint) (tape: Tape) : float[] =
+        let sum =
+            Array.init values.Length (fun i ->
+                if values[i] <> 0.0 && (seeds.Slope[i] <> 0.0 || seeds.Noise[i] > 0.0) then
+                    1.0 / abs values[i]
+                else
+                    0.0)
+
+        let elasticity =
+            (sum, swings given values tape)
+            ||> Array.map2 (fun inverse swing -> if inverse = 0.0 then 0.0 else inverse * swing)
+
+        backwards given values tape (fun step operand partial _ ->
+            if partial <> 0.0 && sum[step] <> 0.0 then
+                sum[operand] <- sum[operand] + abs partial * sum[step]
+                elasticity[operand] <- max elasticity[operand] elasticity[step])
+
+        tape.Parameters
+        |> Array.map (fun (_, step) ->
+            if values[step] = 0.0 then
+                sum[step]
+            else
+                Double.MinNumber(sum[step], elasticity[step] / abs values[step]))
 
     /// For each step, its derivative by each parameter that it depends on. For tapes where no parameter is defined from another.
     let jacobian (values: float[]) (tape: Tape) : struct (int * float)[][] =
@@ -100,7 +154,7 @@ module internal Tape =
         for i in 0 .. rows.Length - 1 do
             match tape.Steps[i] with
             | Binary(operator, a, b) ->
-                let struct (left, right) = partials operator values[a] values[b] values[i]
+                let struct (left, right) = Arithmetic.partials operator values[a] values[b] values[i]
                 let sums = SortedDictionary<int, float>()
 
                 for row, partial in [ rows[a], left; rows[b], right ] do
@@ -113,65 +167,3 @@ module internal Tape =
             | _ -> ()
 
         rows
-
-/// Writes a tape, never the same step twice, and knows each step's value at the parameters of the moment.
-[<Sealed>]
-type internal TapeWriter() =
-    let steps = List<Step> [ Fixed 0.0; Fixed 1.0 ]
-    let values = List<float> [ 0.0; 1.0 ]
-    let parameters = List<string * int>()
-    let constants = Dictionary<float, int>(dict [ 0.0, Tape.Zero; 1.0, Tape.One ])
-    let operations = Dictionary<uint64, int>()
-
-    let add (step: Step) (value: float) =
-        steps.Add step
-        values.Add value
-        steps.Count - 1
-
-    member _.Value(step: int) : float = values[step]
-    member _.IsFixed(step: int) : bool = steps[step].IsFixed
-
-    member _.Constant(value: float) : int =
-        match constants.TryGetValue value with
-        | true, step -> step
-        | _ ->
-            constants[value] <- add (Fixed value) value
-            steps.Count - 1
-
-    member _.Parameter(name: string, definition: int, value: float) : int =
-        parameters.Add((name, steps.Count))
-        add (Parameter(name, definition)) value
-
-    member this.Apply(operator: Operator, a: int, b: int) : int =
-        match operator with
-        | Operator.Multiply when a = Tape.One -> b
-        | Operator.Multiply
-        | Operator.Divide when b = Tape.One -> a
-        | Operator.Multiply when a = Tape.Zero || b = Tape.Zero -> Tape.Zero
-        | Operator.Divide when a = Tape.Zero && values[b] <> 0.0 -> Tape.Zero
-        | Operator.Add when a = Tape.Zero -> b
-        | Operator.Add
-        | Operator.Subtract when b = Tape.Zero -> a
-        | Operator.Min
-        | Operator.Max when a = b -> a
-        | _ when this.IsFixed a && this.IsFixed b -> this.Constant(Tape.arithmetic operator values[a] values[b])
-        | _ ->
-            // An odd multiplier keeps keys distinct and spreads their hashes.
-            let key = ((uint64 operator <<< 60) ||| (uint64 a <<< 30) ||| uint64 b) * 0x9E3779B97F4A7C15UL
-
-            match operations.TryGetValue key with
-            | true, step -> step
-            | _ ->
-                operations[key] <- add (Binary(operator, a, b)) (Tape.arithmetic operator values[a] values[b])
-                steps.Count - 1
-
-    member this.Add(a: int, b: int) : int = this.Apply(Operator.Add, a, b)
-
-    member this.Multiply(a: int, b: int) : int =
-        if b = Tape.One then a else this.Apply(Operator.Multiply, a, b)
-
-    member this.Divide(a: int, b: int) : int =
-        if a = b then Tape.One else this.Apply(Operator.Divide, a, b)
-
-    member _.Finish() : Tape =
-        { Steps = steps.ToArray(); Parameters = parameters.ToArray() }

@@ -105,12 +105,18 @@ module internal Term =
                 | Operator.Round -> floor (a + 0.5)
                 | Operator.Modulo -> let b = second () in if b > 0.0 then a - b * floor (a / b) else nan
                 | Operator.Power when term.Kind.IsInt -> let b = second () in if b < 0.0 then nan else Math.Pow(a, b)
-                | _ -> Tape.arithmetic operator a (second ()))
+                | _ -> Arithmetic.apply operator a (second ()))
 
     /// The value of a term without parameters. An undefined one, such as mod(1, 0), is NaN.
     let evaluate (variables: int[]) (term: Term) : float = valueOf (memoFor term) variables term
 
-    /// The types must fit. Constants are folded.
+    let rec private isClosed (term: Term) : bool =
+        match term.Shape with
+        | Constant _ -> true
+        | Apply(_, operands) -> term.Size <= Large && Array.forall isClosed operands
+        | _ -> false
+
+    /// The types must fit. Constants are folded, but for real ones, whose rounding the tape must see.
     let apply (kind: Kind) (operator: Operator) (operands: Term[]) : Term =
         let term =
             { Kind = kind
@@ -119,7 +125,7 @@ module internal Term =
               Depth = 1 + (operands |> Array.fold (fun most operand -> max most operand.Depth) 0)
               Size = min (1 <<< 28) (1 + (operands |> Array.sumBy _.Size)) }
 
-        if operands |> Array.forall _.Shape.IsConstant then
+        if not kind.IsReal && Array.forall isClosed operands then
             constant kind (evaluate [||] term)
         else
             term
@@ -151,7 +157,9 @@ module internal Term =
 
         remembered steps term (fun () ->
             match term.Shape with
-            | _ when not term.HasParameters -> tape.Constant(valueOf values variables term)
+            | Constant value -> tape.Constant value
+            | _ when not term.Kind.IsReal -> tape.Constant(valueOf values variables term)
+            | Variable index -> tape.Constant(float variables[index])
             | Symbol symbol -> symbol
             | Lookup(index, terms) ->
                 let chosen = terms[variables[index]]
@@ -161,12 +169,40 @@ module internal Term =
                 | 1.0 -> step operands[1]
                 | 0.0 -> step operands[2]
                 | undefined -> tape.Constant undefined
-            | Apply(operator, operands) -> tape.Apply(operator, step operands[0], step operands[1])
-            | _ -> invalidOp "a constant or a variable has no parameters")
+            | Apply(operator, operands) -> tape.Apply(operator, step operands[0], step operands[1]))
 
-    /// The step that a term comes to in one state.
+    /// The value of a small term without parameters, and a bound on its error.
+    let rec private bounded (variables: int[]) (term: Term) : struct (float * float) =
+        match term.Shape with
+        | Apply(Operator.Choose, operands) when term.Kind.IsReal ->
+            match evaluate variables operands[0] with
+            | 1.0 -> bounded variables operands[1]
+            | 0.0 -> bounded variables operands[2]
+            | undefined -> undefined, 0.0
+        | Apply(operator, operands) when term.Kind.IsReal ->
+            let struct (a, errorA) = bounded variables operands[0]
+            let struct (b, errorB) = bounded variables operands[1]
+            let value = Arithmetic.apply operator a b
+            value, Arithmetic.error operator (a, errorA) (b, errorB) value
+        | Lookup(index, terms) when terms[variables[index]].Size <= 32 * Large ->
+            bounded variables terms[variables[index]]
+        | Lookup _ -> nan, infinity
+        | _ ->
+            let value = evaluate variables term
+            value, Arithmetic.inputError value
+
+    /// The step that a term comes to in one state. One without parameters takes a single step, unless it loses digits.
     let record (tape: TapeWriter) (variables: int[]) (term: Term) : int =
-        stepOf (memoFor term) (memoFor term) tape variables term
+        let struct (value, error) =
+            if term.HasParameters || term.Size > 32 * Large then
+                struct (nan, infinity)
+            else
+                bounded variables term
+
+        if error = 0.0 || (error <= 1e-14 * abs value && not term.Shape.IsConstant && value <> 1.0) then
+            tape.Rounded(value, error)
+        else
+            stepOf (memoFor term) (memoFor term) tape variables term
 
     /// The variables that some terms read, in rising order.
     let support (terms: Term seq) : int[] =

@@ -60,6 +60,7 @@ let outcomes
           Blur =
             rounding plan
             * min value (if snd weights = 0.0 then min levels.Down[root] levels.Up[root] else value)
+          Proof = Proof.Estimated
           Solvers = [] }
 
     lazy (outcome levels.Down[root] (1.0, 0.0)),
@@ -245,4 +246,9 @@ let meanTime
     if mayLast then
         certain |> Array.iter (fun step -> adjoint.Slope[step] <- nan)
 
-    { Value = value; Error = error; Adjoint = wanted; Blur = error; Solvers = [] }
+    { Value = value
+      Error = error
+      Adjoint = wanted
+      Blur = error
+      Proof = Proof.Estimated
+      Solvers = [] }

@@ -10,6 +10,8 @@ type internal Solving =
         Control: Control
         /// The relative error at which an iteration may stop.
         Tolerance: float
+        /// The relative error that any rate, reward, time or starting probability already has.
+        InputError: float
         /// Bytes.
         Memory: float
         Solver: Solver
@@ -65,6 +67,7 @@ module internal Solving =
     let defaults (control: Control) : Solving =
         { Control = control
           Tolerance = 1e-9
+          InputError = Estimate.Roundoff
           Memory = 4096.0 * 1048576.0
           Solver = Solver.Auto
           Nearby = None }

@@ -122,7 +122,13 @@ let solve (solving: Solving) (values: float[]) (initial: int[]) (rewards: int[] 
         let solvers = equilibria |> Array.map _.Solver |> Array.distinct |> List.ofArray
 
         match entry with
-        | None -> { Value = own[0]; Error = error; Adjoint = adjoint; Blur = blur; Solvers = solvers }
+        | None ->
+            { Value = own[0]
+              Error = error
+              Adjoint = adjoint
+              Blur = blur
+              Proof = Proof.Estimated
+              Solvers = solvers }
         | Some(region, solved) ->
             let outcome, slopes = solved.Total (onEntry region own) adjoint
             slopes |> Array.iteri (fun k slope -> Tape.credit initial[k] slope 0.0 adjoint.Value)

@@ -53,6 +53,7 @@ let solve (solving: Solving) (values: float[]) (start: float[]) (rewards: float[
               Error = 2.0 * equilibrium.Error * size
               Adjoint = adjoint
               Blur = 0.0
+              Proof = Proof.Estimated
               Solvers = [ equilibrium.Solver ] }
 
         match adjoint with

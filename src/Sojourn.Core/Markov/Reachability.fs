@@ -80,6 +80,7 @@ let private over
       Error = found.Error * size
       Adjoint = adjoint
       Blur = found.SlopeError * size
+      Proof = Proof.Estimated
       Solvers = [ found.Solver ] },
     (if adjoint.IsSome then Array.map (Array.get found.StartSlopes) region.Starts else [||]),
     found.Occupancy
@@ -118,7 +119,7 @@ let rewardBefore (goal: bool[]) (steps: int[]) (setting: Setting) : Measure =
             adjoint |> Option.iter (fun own -> Region.creditRewards steps solved.Times (1.0, 0.0) own region)
             solved.Total reward adjoint)
     else
-        fun _ _ _ -> { Value = infinity; Error = 0.0; Adjoint = None; Blur = 0.0; Solvers = [ "inspection" ] }
+        fun _ _ _ -> { Outcome.exactly infinity None with Solvers = [ "inspection" ] }
 
 /// The chance of `hold U goal` within the time of the step `span`, or ever; or, if `negated`, of its opposite.
 let private reach
@@ -167,8 +168,7 @@ let private after (time: int) (waiting: Region) (later: Lazy<Stage>) : Stage =
             if Array.exists (fun chance -> chance > 0.0) arrived then
                 later.Value solving values arrived adjoint
             else
-                { Value = 0.0; Error = 0.0; Adjoint = adjoint; Blur = 0.0; Solvers = [] },
-                Array.zeroCreate arrived.Length
+                Outcome.exactly 0.0 adjoint, Array.zeroCreate arrived.Length
         // Uniformisation gets even the smallest probabilities right; implicit steps, only their sum.
         let error = first.Error * (if first.IsRelative then second.Value else Array.sum chances)
 
@@ -191,11 +191,8 @@ let passing (legs: (bool[] * int) list) (setting: Setting) : Measure =
         fun _ _ chances adjoint ->
             let value = Array.sum chances
 
-            { Value = value
-              Error = Prepared.rounding chances.Length * value
-              Adjoint = adjoint
-              Blur = 0.0
-              Solvers = [] },
+            { Outcome.exactly value adjoint with
+                Error = float chances.Length * Estimate.Roundoff * value },
             (if adjoint.IsSome then Array.create chances.Length 1.0 else [||])
 
     let rec from (starts: int[]) (rest: (bool[] * int) list) =

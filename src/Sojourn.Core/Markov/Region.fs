@@ -14,6 +14,16 @@ type internal Region =
         Starts: int[]
     }
 
+/// What stands behind an outcome's errors, the weakest first.
+[<RequireQualifiedAccess>]
+type internal Proof =
+    /// No check accepted it, so it needs a warning.
+    | Missing
+    /// The errors estimate the rounding of a finite method.
+    | Estimated
+    | OfValue
+    | OfValueAndDerivatives
+
 /// A number that a chain gives, and its derivatives.
 [<NoEquality; NoComparison>]
 type internal Outcome =
@@ -23,8 +33,9 @@ type internal Outcome =
         Error: float
         /// By the steps of the tape; `None` if not wanted, or if the value is infinite.
         Adjoint: Adjoint option
-        /// The error that any derivative times its parameter may have, beyond the adjoint's own.
+        /// Beyond the adjoint's own errors: the sum, over the steps, of each one's value times the error of its slope.
         Blur: float
+        Proof: Proof
         Solvers: string list
     }
 
@@ -97,28 +108,50 @@ module internal Region =
 
 [<RequireQualifiedAccess>]
 module internal Outcome =
-    /// A weighted sum of the derivatives of some outcomes, for a value that is a function of theirs.
-    let combine (value: float) (parts: (float * Outcome) list) : Outcome =
+    /// A value that needs no solver and has no error.
+    let exactly (value: float) (adjoint: Adjoint option) : Outcome =
+        { Value = value
+          Error = 0.0
+          Adjoint = adjoint
+          Blur = 0.0
+          Proof = Proof.OfValueAndDerivatives
+          Solvers = [] }
+
+    /// A weighted sum of the derivatives of some outcomes. The weights have the relative error `weightError`.
+    let private weighted (value: float) (weightError: float) (parts: (float * Outcome) list) : Outcome =
         let add (total: Adjoint) (weight: float, part: Outcome) =
-            Vectors.addScaled total.Slope total.Slope weight part.Adjoint.Value.Slope
-            Vectors.addScaled total.Noise total.Noise (abs weight) part.Adjoint.Value.Noise
+            let own = part.Adjoint.Value
+
+            for step in 0 .. own.Slope.Length - 1 do
+                let noise = own.Noise[step] + weightError * (own.Noise[step] + abs own.Slope[step])
+                Tape.credit step (weight * own.Slope[step]) (4.0 * Sojourn.Core.Estimate.Roundoff) total
+                total.Noise[step] <- total.Noise[step] + abs weight * noise
+
             total
 
+        let sum (pick: Outcome -> float) =
+            (1.0 + weightError) * (parts |> List.sumBy (fun (weight, part) -> abs weight * pick part))
+
         { Value = value
-          Error =
-            Sojourn.Core.Estimate.Roundoff * abs value
-            + (parts |> List.sumBy (fun (weight, part) -> abs weight * part.Error))
+          Error = Sojourn.Core.Estimate.Roundoff * abs value + sum _.Error
           Adjoint =
             (snd parts.Head).Adjoint
             |> Option.map (fun first -> List.fold add (Tape.adjoint first.Slope.Length) parts)
-          Blur = parts |> List.sumBy (fun (weight, part) -> abs weight * part.Blur)
+          Blur = sum _.Blur
+          Proof = parts |> List.map (snd >> _.Proof) |> List.min
           Solvers = parts |> List.collect (snd >> _.Solvers) |> List.distinct }
 
-    /// None where the divisor is zero, or too small for a float.
+    /// For a value that is a weighted sum of some outcomes and a constant.
+    let combine (value: float) (parts: (float * Outcome) list) : Outcome = weighted value 0.0 parts
+
+    /// None where the divisor may be zero, or is too small for a float.
     let ratio (top: Outcome) (bottom: Outcome) : Outcome option =
         let value = top.Value / bottom.Value
 
-        if bottom.Value > 1e-270 && System.Double.IsFinite(value / bottom.Value) then
-            Some(combine value [ 1.0 / bottom.Value, top; -value / bottom.Value, bottom ])
+        if bottom.Value > max 1e-270 bottom.Error && System.Double.IsFinite(value / bottom.Value) then
+            let ofBottom = bottom.Error / (bottom.Value - bottom.Error)
+            let ofTop = if top.Value = 0.0 then 0.0 else top.Error / abs top.Value
+            let weightError = ofTop + ofBottom * (2.0 + ofBottom) * (1.0 + ofTop)
+            Some(weighted value weightError [ 1.0 / bottom.Value, top; -value / bottom.Value, bottom ])
         else
             None
