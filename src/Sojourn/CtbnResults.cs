@@ -196,6 +196,18 @@ public sealed record Posterior(string Target, IReadOnlyDictionary<string, Measur
     /// <summary>In a metamodel, about how many runs meet the evidence.</summary>
     public double? Runs { get; init; }
 
+    /// <summary>In a metamodel with held-out runs, about how many of those meet the evidence.</summary>
+    public double? HeldOutRuns { get; init; }
+
+    /// <summary>The largest difference between the metamodel's probabilities and those runs' shares. The standard errors allow for it.</summary>
+    public double? HeldOutError { get; init; }
+
     internal static Posterior From(Core.Posterior own) =>
-        new(own.Target, own.States.ToDictionary(result => new MeasureResult(result)), new(own.Evidence)) { Mean = own.Mean.ToNullable(), Runs = own.Runs.ToNullable() };
+        new(own.Target, own.States.ToDictionary(result => new MeasureResult(result)), new(own.Evidence))
+        {
+            Mean = own.Mean.ToNullable(),
+            Runs = own.Runs.ToNullable(),
+            HeldOutRuns = own.HeldOutRuns.ToNullable(),
+            HeldOutError = own.HeldOutError.ToNullable(),
+        };
 }

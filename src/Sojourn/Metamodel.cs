@@ -22,10 +22,20 @@ public sealed class Validated
         Inner = found;
         IsValid = found.IsValid;
         IsHeldOut = found.IsHeldOut;
-        Comparisons = found.Comparisons.Map(
-            own => new Comparison([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.LargestError, own.State, own.Time.ToNullable(), own.IsValid));
+        IsValidGivenStates = found.IsValidGivenStates;
+        Comparisons = found.Comparisons.Map(From);
+        GivenStates = found.GivenStates.Map(From);
         Warnings = [.. found.Warnings];
     }
+
+    private static Comparison From(Core.Comparison own) =>
+        new([.. own.Given], own.Variable, own.Runs, own.Deviation, own.Rmse, own.Limit, own.LargestError, own.State, own.Time.ToNullable(), own.IsValid);
+
+    /// <summary>The comparisons given a state of a state variable, at the metamodel's nodes. They test its memory, and the worst comes first.</summary>
+    public IReadOnlyList<Comparison> GivenStates { get; }
+
+    /// <summary>Whether all of those are within the noise.</summary>
+    public bool IsValidGivenStates { get; }
 
     /// <summary>Whether every comparison is.</summary>
     public bool IsValid { get; }
@@ -90,8 +100,11 @@ public sealed class Metamodel : Model
     /// <summary>With a node for each input and output, and one such as x@2.5 for each instant.</summary>
     public BayesNetwork Network => new(metamodel.Network);
 
-    /// <summary>Those that it was learned from.</summary>
+    /// <summary>All runs, the held-out ones too.</summary>
     public int Runs => metamodel.Runs;
+
+    /// <summary>The runs that were kept back to measure its error. With none, that error is not known.</summary>
+    public int HeldOutRuns => metamodel.HeldOutRuns;
 
     /// <summary>With other distributions of the inputs. "u.2" is the probability that u is 2; states left out share the rest as before.</summary>
     public Metamodel WithInputs(IReadOnlyDictionary<string, double> chances) => new(Core.MetamodelModule.withInputs(chances.ToFSharp(), metamodel).OrThrow());

@@ -1,4 +1,5 @@
-/// Two simulations after section 7 of Harju's thesis, with numbers of our own. Each gives rows of a time, a variable and its value.
+/// Two simulations after section 7 of Harju's thesis, with numbers of our own, and an epidemic. Each gives rows of a time, a variable
+/// and its value.
 module Sojourn.Examples.Simulations
 
 open System
@@ -111,3 +112,23 @@ let duel (_: Map<string, float>) (seed: Seed) : (float * string * float) seq =
       0.0, "x2", 1.0
       for KeyValue(name, time) in List.fold strike Map.empty (List.sort shots) do
           time, name, 0.0 ]
+
+/// An epidemic among so many people, two of them infected at first, for up to 40 days. Each infected person meets others at the rate
+/// `contact`, and recovers at the rate 0.25. S are still susceptible, and I are infected.
+let epidemic (people: int) (inputs: Map<string, float>) (seed: Seed) : (float * string * float) seq =
+    let random, rows = Random(int seed.Value), List<float * string * float>()
+
+    let rec go (now: float) (susceptible: float) (infected: float) =
+        rows.AddRange [ now, "S", susceptible; now, "I", infected ]
+        let infection, recovery = inputs["contact"] * susceptible * infected / float people, 0.25 * infected
+        let next = now + wait random (infection + recovery)
+
+        if not (next < 40.0) then
+            rows.Add((40.0, "I", infected))
+        elif random.NextDouble() * (infection + recovery) < infection then
+            go next (susceptible - 1.0) (infected + 1.0)
+        else
+            go next susceptible (infected - 1.0)
+
+    go 0.0 (float people - 2.0) 2.0
+    rows

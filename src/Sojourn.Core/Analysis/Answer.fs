@@ -34,6 +34,10 @@ type Posterior =
         Mean: float option
         /// In a metamodel, about how many runs meet the evidence.
         Runs: float option
+        /// In a metamodel with held-out runs, about how many of those meet the evidence.
+        HeldOutRuns: float option
+        /// The largest difference between the metamodel's probabilities and those runs' shares. The standard errors allow for it.
+        HeldOutError: float option
     }
 
 /// Everything that an analysis found.

@@ -27,6 +27,10 @@ let private targetsOf (scene: Quantity[]) (conditions: Condition list) (texts: s
            | slots -> text.Trim(), slots |]
     |> Array.distinctBy fst
 
+/// More than all the products of a junction tree can lose by underflow.
+[<Literal>]
+let private Underflow = 1e-307
+
 let private meansOf (control: Control) (request: Request) : Inference.Means =
     { Control = control
       Method = request.Method
@@ -68,43 +72,44 @@ let solve (control: Control) (compiled: Compiled) : Answer =
     let found = Interpolation.along means (network, scene) conditions (Array.map snd targets)
 
     if found.LogEvidence = -infinity then
+        for own in Option.toList metamodel do
+            if
+                own.HeldOut
+                |> Option.exists (fun runs ->
+                    (fst (Metamodels.HeldOut.observe own runs conditions [||])).Shares[0] > 0.0)
+            then
+                Fault.LimitReached(
+                    $"the metamodel takes the evidence ({Names.some request.Given}) for impossible, though a held-out run meets it",
+                    "Learn it from more runs, or pin these times with --pin"
+                )
+                |> Refuse.because
+
         impossible request found (crowding @ List.collect (fun (own: Condition) -> own.Warnings) conditions)
 
-    // Inputs that are weighted otherwise than they were run leave fewer runs that count.
-    let behind (own: Metamodel) =
-        let kept (name: string, shares: float list) =
-            let table = network.Conditionals[(scene |> Array.find (fun each -> each.Name = name)).Nodes[0]].Table
+    let chance = exp found.LogEvidence
 
-            let isGiven =
-                conditions
-                |> List.exists (fun each ->
-                    each.Slots.Length = 1 && scene[each.Slots[0].Quantity].Name = name && Array.sum each.Holds = 1.0)
+    let ofEvidence: Interpolation.Belief =
+        let error =
+            match found.Sample with
+            | Some { HasOneWeight = true } ->
+                Underflow + chance * Estimate.Roundoff * (4.0 + abs found.LogEvidence) * float (network.Conditionals.Length + 4)
+            | Some sample ->
+                chance * sqrt (max 0.0 (1.0 / sample.Effective - 1.0 / float (Inference.samples means)))
+                |> Inference.guarded (max Underflow (exp (found.LogEvidence + sample.LogHeaviest)))
+            | _ -> 0.0
 
-            if isGiven then
-                1.0
-            else
-                1.0
-                / (Seq.map2 (fun chance share -> if chance > 0.0 then chance * chance / share else 0.0) table shares
-                   |> Seq.sum)
+        { Chances = [| chance; 1.0 - chance |]; Errors = [| error; error |] }
 
-        float own.Runs
-        * exp (Interpolation.run means ((Metamodel.asRun own).Unrolled, scene) conditions [||]).LogEvidence
-        * List.fold (fun all input -> all * kept input) 1.0 own.Origin.Shares
+    let assessed =
+        metamodel
+        |> Option.map (fun own -> MetamodelError.assess means own (conditions, targets) (ofEvidence, found.Beliefs))
 
-    let runs, chance = Option.map behind metamodel, exp found.LogEvidence
-    let rounding = Estimate.Roundoff * float (8 + 2 * network.Conditionals.Length)
+    let estimate (rounding: Junction.Rounding -> float) (belief: Interpolation.Belief) (state: int) =
+        let value, error = min 1.0 belief.Chances[state], belief.Errors[state]
 
-    let estimate (count: float option) (error: float) (value: float) =
-        match count with
-        | None when found.Effective.IsNone -> Estimate.numerical (rounding * value) value
-        | _ ->
-            // An input may be given a state that no run had.
-            let variance (n: float) =
-                if n < 1.0 then 0.25 else min 0.25 (value * (1.0 - value) / n + 1.0 / n / n)
-
-            let all = sqrt (error * error + (count |> Option.fold (fun _ n -> variance n) 0.0))
-
-            Estimate.sampled all (max 0.0 (value - Estimate.Z * all), min 1.0 (value + Estimate.Z * all)) value
+        match found.Rounding with
+        | Some bounds when metamodel.IsNone -> Estimate.proved (rounding bounds * value + Underflow) value
+        | _ -> Estimate.sampled error (max 0.0 (value - Estimate.Z * error), min 1.0 (value + Estimate.Z * error)) value
 
     let result (measure: string) (own: Estimate) : MeasureResult =
         { Measure = measure
@@ -119,18 +124,14 @@ let solve (control: Control) (compiled: Compiled) : Answer =
 
     let evidence =
         if conditions.IsEmpty then
-            Estimate.numerical 0.0 1.0
+            Estimate.proved 0.0 1.0
         else
-            estimate
-                (metamodel |> Option.map (fun own -> float own.Runs))
-                (found.Effective
-                 |> Option.fold
-                     (fun _ n -> chance * sqrt (max 0.0 (1.0 / n - 1.0 / float (Inference.samples means))))
-                     0.0)
-                chance
+            estimate _.OfTotal (assessed |> Option.fold (fun _ own -> own.Evidence.Belief) ofEvidence) 0
         |> result WhatIf.Evidence
 
-    let posterior (name: string, slots: Slot[]) (belief: Interpolation.Belief) : Posterior =
+    let posterior (target: int) (name: string, slots: Slot[]) : Posterior =
+        let belief = assessed |> Option.fold (fun _ own -> own.Targets[target].Belief) found.Beliefs[target]
+
         let states =
             slots
             |> Array.map (fun own -> scene[own.Quantity].States)
@@ -143,17 +144,18 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         { Target = name
           States =
             [ for i, state in Array.indexed states ->
-                  state,
-                  result (WhatIf.measureName name state) (estimate runs belief.Errors[i] (min 1.0 belief.Chances[i])) ]
+                  state, result (WhatIf.measureName name state) (estimate _.OfMarginals belief i) ]
           Evidence = evidence
           Mean =
             (if values.Length = 0 then
                  None
              else
                  Some(Array.map2 (*) values belief.Chances |> Array.sum))
-          Runs = runs }
+          Runs = assessed |> Option.map _.Runs
+          HeldOutRuns = assessed |> Option.bind _.HeldOutRuns
+          HeldOutError = assessed |> Option.bind (fun own -> own.Targets[target].Gap) }
 
-    let posteriors = Array.map2 posterior targets found.Beliefs |> List.ofArray
+    let posteriors = Array.mapi posterior targets |> List.ofArray
     let isBetween = conditions |> Seq.collect _.Slots |> Seq.exists (fun own -> (Scene.nodes scene own).Length > 1)
 
     { Answer.create
@@ -171,8 +173,7 @@ let solve (control: Control) (compiled: Compiled) : Answer =
                   $"Exact inference, on a junction tree of {Numeral.count (int64 found.Cost)} entries."
               if chance < 1e-300 then
                   $"The evidence has a probability of 10 to the power {Numeral.rounded 8 (found.LogEvidence / log 10.0)}."
-              for count in Option.toList runs do
-                  $"About {Numeral.count (int64 (round count))} runs stand behind the answer, and give its standard errors. Those leave out the metamodel's own error, and that of straight lines between its instants."
+              yield! assessed |> Option.fold (fun _ own -> own.Notes) []
               for own in targets |> Seq.collect snd |> Seq.map _.Quantity |> Seq.distinct |> Seq.map (Array.get scene) do
                   if own.Cuts.Length > 0 then
                       $"""The bins of {own.Name} are cut at {String.concat ", " (Seq.map (Numeral.rounded 6) own.Cuts)}.""" ]
@@ -182,16 +183,15 @@ let solve (control: Control) (compiled: Compiled) : Answer =
                   @ (metamodel |> Option.fold (fun _ own -> own.Warnings) [])
                   @ crowding
                   @ List.collect (fun (own: Condition) -> own.Warnings) conditions
-              if conditions |> Seq.collect _.Slots |> Seq.exists _.Time.IsSome then
-                  "Learning validates no condition on a state variable. Check this scenario against the runs with 'sojourn validate --given'."
               if isBetween then
                   "A condition lies between two instants, so answers near its time are rough. Pin that time with --pin when learning."
-              if Option.exists (fun count -> count < 100.0) runs then
-                  "Fewer than 100 runs meet the conditions, so the answer is rough."
-              for count in Option.toList found.Effective do
+              yield! assessed |> Option.fold (fun _ own -> own.Warnings) []
+              for sample in Option.toList found.Sample do
                   if request.Method <> Method.Sampling then
                       "The junction tree is too large, so the answer is sampled, by likelihood weighting."
 
-                  if count < 200.0 then
-                      $"The samples count as only {Numeral.rounded 2 count}, so their errors are rough too. Raise --samples." ]
+                  if sample.Effective < 200.0 then
+                      $"The samples count as only {Numeral.rounded 2 sample.Effective}, so their errors are rough too. Raise --samples."
+                  elif sample.LogHeaviest > log 0.01 then
+                      "The evidence is so unlikely that a rare cause, which no sample met, could explain most of it. The errors allow for that. Raise --samples, or --memory for an exact answer." ]
             |> List.distinct }

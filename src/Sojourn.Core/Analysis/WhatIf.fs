@@ -50,4 +50,6 @@ let posteriors (targets: string list) (states: string -> string seq) (answer: An
                     States = [ for state in states target -> state, answer[measureName target state] ]
                     Evidence = answer[Evidence]
                     Mean = None
-                    Runs = None } ] }
+                    Runs = None
+                    HeldOutRuns = None
+                    HeldOutError = None } ] }

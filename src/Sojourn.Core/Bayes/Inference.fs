@@ -8,6 +8,23 @@ open Sojourn.Core
 [<NoEquality; NoComparison>]
 type Means = { Control: Control; Method: Method; Limit: float; Samples: int64; Seed: Seed }
 
+/// What the samples are worth.
+[<NoEquality; NoComparison>]
+type Sample =
+    {
+        /// The effective number of samples.
+        Effective: float
+        /// The logarithm of the greatest weight that a sample could have, over the total weight of those drawn.
+        LogHeaviest: float
+        /// Whether the evidence depends on nothing that is drawn, so that its probability is exact.
+        HasOneWeight: bool
+    }
+
+/// A standard error that allows for heavy samples that happened not to be drawn, where one such would add `heaviest`. The samples'
+/// own spread shows the error only once it is that of about a hundred of them.
+let guarded (heaviest: float) (error: float) : float =
+    max error (min (10.0 * heaviest) (Double.Hypot(error, 3.0 * heaviest)))
+
 /// The marginals mean nothing where the evidence is impossible.
 [<NoEquality; NoComparison>]
 type Inferred =
@@ -16,8 +33,10 @@ type Inferred =
         Marginals: float[][]
         /// The entries of the junction tree, or 0 if it was sampled.
         Cost: float
-        /// If sampled: the marginals' standard errors, and the effective number of samples.
-        Noise: (float[][] * float) option
+        /// If sampled, with the marginals' standard errors.
+        Noise: (float[][] * Sample) option
+        /// If exact.
+        Rounding: Junction.Rounding option
     }
 
 /// The weights and their squares, by cell, in units of e to the `Scale`. The first table is the total.
@@ -106,13 +125,40 @@ let private weigh
         all.Sums[1..] |> Array.map (Array.map (fun sum -> sum / total)),
         if total > 0.0 then total * total / squared else 0.0
 
+    // A rare cause may explain the evidence far better than anything that was drawn.
+    let logHeaviest =
+        (nodes
+         |> Array.sumBy (fun (node, own) ->
+             if known[node] < 0 then
+                 0.0
+             else
+                 log (
+                     Seq.max (
+                         seq { for entry in known[node] .. sizes[node] .. own.Table.Length - 1 -> own.Table[entry] }
+                     )
+                 )))
+        - all.Scale
+        - log total
+
     let error (p: float) (own: float) =
-        max (1.0 / effective) (sqrt (own * (1.0 - p) ** 2.0 + max 0.0 (squared - own) * p * p) / total)
+        sqrt (own * (1.0 - p) ** 2.0 + max 0.0 (squared - own) * p * p) / total
+        |> guarded (exp (min 0.0 logHeaviest))
+        |> min 0.5
+
+    let isKnown (node: int) = known[node] >= 0
+
+    let sample =
+        { Effective = effective
+          LogHeaviest = logHeaviest
+          HasOneWeight =
+            tests |> Array.forall (fun test -> Array.forall isKnown test.Scope)
+            && nodes |> Array.forall (fun (node, own) -> not (isKnown node) || Array.forall isKnown own.Parents) }
 
     { LogEvidence = all.Scale + log (total / float (BlockSize * blocks))
       Marginals = marginals
       Cost = 0.0
-      Noise = Some(Array.map2 (Array.map2 error) marginals all.Squares[1..], effective) }
+      Noise = Some(Array.map2 (Array.map2 error) marginals all.Squares[1..], sample)
+      Rounding = None }
 
 /// `tests` are the evidence, as tables of 0 and 1. Only the ancestors of those and of the wanted scopes take part.
 let run (means: Means) (network: BayesNetwork) (tests: Factor[]) (wanted: int[][]) : Inferred =
@@ -148,7 +194,7 @@ let run (means: Means) (network: BayesNetwork) (tests: Factor[]) (wanted: int[][
              Junction.plan sizes (Array.append (Array.map _.Scope factors) free) means.Limit)
     with
     | Some plan ->
-        let total, found = Junction.solve means.Control sizes plan factors free
+        let total, found, rounding = Junction.solve means.Control sizes plan factors free
 
         // The known variables of a scope are put back, each at its one state.
         let widen (scope: int[]) (own: int[]) (values: float[]) =
@@ -164,7 +210,8 @@ let run (means: Means) (network: BayesNetwork) (tests: Factor[]) (wanted: int[][
         { LogEvidence = min 0.0 total
           Marginals = Array.map3 widen wanted free found
           Cost = max 1.0 plan.Cost
-          Noise = None }
+          Noise = None
+          Rounding = Some rounding }
     | None when means.Method = Method.Exact ->
         Refuse.because (
             Fault.LimitReached(

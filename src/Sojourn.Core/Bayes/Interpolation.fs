@@ -14,9 +14,14 @@ type Found =
         LogEvidence: float
         Beliefs: Belief[]
         Cost: float
-        /// If sampled, the effective number of samples.
-        Effective: float option
+        /// If sampled. Of several corners, the worst.
+        Sample: Inference.Sample option
+        /// If exact, and no condition lies between two nodes.
+        Rounding: Junction.Rounding option
     }
+
+    /// If sampled, the effective number of samples.
+    member this.Effective: float option = this.Sample |> Option.map _.Effective
 
 let private mix (parts: (float * Belief) list) : Belief =
     let sum (values: Belief -> float[]) =
@@ -96,7 +101,8 @@ let run
         { LogEvidence = found.LogEvidence + log weight
           Beliefs = Array.mapi belief targets
           Cost = found.Cost
-          Effective = Option.map snd found.Noise }
+          Sample = Option.map snd found.Noise
+          Rounding = found.Rounding }
 
     let all = List.mapi solve corners
 
@@ -111,7 +117,8 @@ let run
             Array.init wanted.Length (fun target ->
                 mix [ for own in possible -> exp (own.LogEvidence - total), own.Beliefs[target] ])
           Cost = possible |> List.map _.Cost |> List.max
-          Effective = possible |> List.choose _.Effective |> List.sort |> List.tryHead }
+          Sample = possible |> List.choose _.Sample |> List.sortBy _.Effective |> List.tryHead
+          Rounding = if loose.IsEmpty then all.Head.Rounding else None }
 
 /// The times at which a variable's curve has knots: its nodes, and an extra one at each condition on it.
 let knots (scene: Quantity[]) (conditions: Condition list) (quantity: int) : float[] =

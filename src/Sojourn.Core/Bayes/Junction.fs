@@ -11,6 +11,10 @@ open Sojourn.Core
 [<NoEquality; NoComparison>]
 type Plan = { Cliques: int[][]; Rank: int[]; Cost: float }
 
+/// Bounds on the relative error of rounding. Underflow is not in them.
+[<NoEquality; NoComparison>]
+type Rounding = { OfMarginals: float; OfTotal: float }
+
 /// Greedy, by the weight of the edges that a step adds or else by the size of its clique. None if the cost passes the limit.
 let private eliminate (sizes: int[]) (scopes: int[][]) (limit: float) (byFill: bool) : Plan option =
     let around, rank, stamps =
@@ -143,20 +147,32 @@ let private condition (inLogs: bool) (width: int) (values: float[]) : float[] =
 
     message
 
-/// The pass towards the roots: the logarithm of the factors' sum, and each clique's conditional table.
+/// The pass towards the roots: the logarithm of the factors' sum, each clique's conditional table, and a bound on the size of the
+/// logarithms that were added up on the way.
 let private collect
     (control: Control)
     (inLogs: bool)
     (sizes: int[])
     (plan: Plan)
     (factors: Factor[])
-    : float * float[][] =
+    : float * float[][] * float =
     let waiting, tables =
         Array.init (plan.Cliques.Length + 1) (fun _ -> List<Factor>()), Array.zeroCreate<float[]> plan.Cliques.Length
 
     let mutable scale = 0.0
 
+    let mutable extent =
+        if inLogs then
+            plan.Cliques |> Array.sumBy (fun own -> log (float sizes[Array.last own]))
+        else
+            0.0
+
     for own in factors do
+        if inLogs then
+            extent <-
+                extent
+                - log (own.Values |> Array.fold (fun least value -> if value > 0.0 then min least value else least) 1.0)
+
         waiting[home plan own.Scope].Add(if inLogs then { own with Values = Array.map log own.Values } else own)
 
         if not inLogs && own.Values |> Array.exists (fun value -> value > 0.0 && value < 1e-140) then
@@ -178,6 +194,7 @@ let private collect
                         table[entry] <- table[entry] * values[place])
 
                     scale <- scale + rescale table
+                    extent <- Math.Max(extent, abs scale)
 
             waiting[rank].Clear()
             tables[rank] <- table
@@ -185,18 +202,31 @@ let private collect
             waiting[home plan (separator clique)].Add
                 { Scope = separator clique; Values = condition inLogs sizes[Array.last clique] table }
 
-    scale
-    + (waiting[plan.Cliques.Length]
-       |> Seq.sumBy (fun own -> if inLogs then own.Values[0] else log own.Values[0])),
-    tables
+    let roots = [| for own in waiting[plan.Cliques.Length] -> if inLogs then own.Values[0] else log own.Values[0] |]
+    scale + Array.sum roots, tables, extent + Array.sumBy abs roots
+
+/// Nothing is subtracted, so the result is exact for factors that are each off by a few roundings, and a sum adds one for each of
+/// its terms. Adding logarithms costs roundings of their size, which become relative errors.
+let private rounding (inLogs: bool) (plan: Plan) (factors: int) (extent: float) : Rounding =
+    let steps = float (factors + plan.Cliques.Length + 2)
+    let plain, ofLogarithms = 12.0 * steps + 4.0 * plan.Cost, 6.0 * steps * extent
+
+    { OfMarginals = Estimate.Roundoff * (plain + if inLogs then 2.0 * ofLogarithms else 0.0)
+      OfTotal = Estimate.Roundoff * (plain + ofLogarithms) }
 
 /// The logarithm of the sum of the factors' product, and the distribution over each wanted scope. Tables are scaled as they are
 /// multiplied; where one spans too many orders of magnitude for that, the pass is made in logarithms.
-let solve (control: Control) (sizes: int[]) (plan: Plan) (factors: Factor[]) (wanted: int[][]) : float * float[][] =
-    let total, tables =
+let solve
+    (control: Control)
+    (sizes: int[])
+    (plan: Plan)
+    (factors: Factor[])
+    (wanted: int[][])
+    : float * float[][] * Rounding =
+    let inLogs, (total, tables, extent) =
         match collect control false sizes plan factors with
-        | total, _ when Double.IsNaN total -> collect control true sizes plan factors
-        | found -> found
+        | total, _, _ when Double.IsNaN total -> true, collect control true sizes plan factors
+        | found -> false, found
 
     let belief (rank: int) : Factor =
         if rank = tables.Length then
@@ -214,6 +244,7 @@ let solve (control: Control) (sizes: int[]) (plan: Plan) (factors: Factor[]) (wa
 
     for rank in tables.Length - 1 .. -1 .. 0 do
         if isNeeded[rank] then
+            Control.check control
             let above, table = Factor.marginal sizes (separator plan.Cliques[rank]) (belief parents[rank]), tables[rank]
             let width = table.Length / above.Length
 
@@ -221,4 +252,6 @@ let solve (control: Control) (sizes: int[]) (plan: Plan) (factors: Factor[]) (wa
                 for entry in row * width .. row * width + width - 1 do
                     table[entry] <- table[entry] * above[row]
 
-    total, wanted |> Array.map (fun scope -> Factor.marginal sizes scope (belief (home plan scope)))
+    total,
+    wanted |> Array.map (fun scope -> Factor.marginal sizes scope (belief (home plan scope))),
+    rounding inLogs plan factors.Length extent

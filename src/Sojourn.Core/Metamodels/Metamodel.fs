@@ -25,8 +25,12 @@ type Metamodel =
             Scene: Quantity[]
             Unrolled: BayesNetwork
             Origin: Origin
+            /// Runs that it was not learned from, by which a what-if measures its error. They count among the origin's.
+            HeldOut: RunSet option
             /// What validation left unmended. Every answer repeats it.
             Warnings: string list
+            /// The same for its memory. Only answers that rest on that repeat it.
+            MemoryWarnings: string list
         }
 
     member this.Variables: RunVariable list = List.ofArray this.All
@@ -39,7 +43,11 @@ type Metamodel =
     /// With a node for each input and output, and one such as x@2.5 for each instant.
     member this.Network: BayesNetwork = this.Unrolled
 
+    /// All runs, the held-out ones too.
     member this.Runs: int = this.Origin.Runs
+
+    /// The runs that were kept back to measure its error. With none, that error is not known.
+    member this.HeldOutRuns: int = this.HeldOut |> Option.fold (fun _ own -> own.Count) 0
 
     member private this.Summary: string =
         $"Metamodel of {this.All.Length} variables in {this.Unrolled.Conditionals.Length} nodes, from {this.Runs} runs"

@@ -35,7 +35,7 @@ type LearnedMetamodel =
         Model: Metamodel
         /// The logarithm of the BDeu score with a strength of 1.
         Score: float
-        /// Against the runs that it was learned from.
+        /// Against the runs that it was learned from, which are all but the held-out ones.
         Validation: Validated
         Notes: string list
         Warnings: string list
@@ -149,20 +149,83 @@ module MetamodelLearning =
                         scale.Grid
                         curves }
 
-    /// Arcs from the scenario's variable to the one that errs at its own nodes; if it has those, from every input and output to all.
-    let private mend (runs: RunSet) (mended: Set<int * int>) (finding: Finding) : Set<int * int> =
-        let all = [ 0 .. runs.All.Length - 1 ]
-        let statics = all |> List.filter (fun own -> not runs.All[own].Role.IsState)
-        let direct = [ for cause in finding.Causes -> min cause finding.Target, max cause finding.Target ]
+    /// A metamodel on the way, and how it compares with the runs given inputs and outputs, and given state variables.
+    [<NoEquality; NoComparison>]
+    type private Attempt =
+        { Scales: Scale list
+          Mends: Unrolling.Mends
+          Metamodel: Metamodel
+          Score: float
+          OfStatics: Finding list
+          OfStates: Lazy<Finding list>
+          Thin: string list }
 
-        Set(
-            if List.forall mended.Contains direct then
-                List.allPairs statics all |> List.filter (fun (a, b) -> a < b)
+        member this.Outcome: Unrolling.Mends * Finding list * Finding list =
+            this.Mends, this.OfStatics, this.OfStates.Value
+
+    /// Arcs from inputs and outputs come first, then more instants, then arcs among the state variables, which stay only if they
+    /// help. `attemptOn` searches for the graph over some instants.
+    let private repair
+        (control: Control)
+        (runs: RunSet)
+        (attemptOn: Scale list -> Unrolling.Mends -> Attempt)
+        (start: (Unrolling.Mends -> Attempt) * Attempt)
+        : Attempt =
+        let rec improve (rounds: int) (attempt: Unrolling.Mends -> Attempt, current: Attempt) =
+            let invalid = current.OfStatics |> List.filter (fun finding -> not finding.Comparison.IsValid)
+            let moreArcs = Repair.withStaticArcs runs invalid current.Mends
+
+            let isCoarse (scale: Scale) =
+                invalid
+                |> List.exists (fun finding ->
+                    List.contains finding.Target scale.Members && finding.AtNodes < finding.Comparison.Limit)
+
+            let finer =
+                lazy
+                    [ for scale in current.Scales ->
+                          if isCoarse scale then refine control runs current.OfStatics scale else scale ]
+
+            if rounds = 0 then
+                current
+            elif moreArcs <> current.Mends then
+                improve (rounds - 1) (attempt, attempt moreArcs)
+            elif List.exists2 (fun a b -> a.Choice.Times <> b.Choice.Times) current.Scales finer.Value then
+                let next = attemptOn finer.Value
+                improve (rounds - 1) (next, next current.Mends)
             else
-                direct
-        )
+                Repair.candidates runs (current.OfStatics @ current.OfStates.Value) current.Mends
+                |> Seq.map attempt
+                |> Seq.tryFind (fun other -> Repair.isBetter current.Outcome other.Outcome)
+                |> Option.fold (fun _ better -> improve (rounds - 1) (attempt, better)) current
 
-    /// The third to fifth phases. The request's variables, inputs and ending must be those that gave the runs.
+        improve 14 start
+
+    let private notesOn (runs: RunSet) (first: Scale list) (last: Attempt) : string list =
+        let name (variable: int) = runs.All[variable].Name
+
+        let added =
+            [ for a, b in last.Mends.Static do
+                  if not runs.All[b].Role.IsInput then $"{name a}->{name b}" ]
+
+        let joint =
+            [ for KeyValue(variable, count) in last.Mends.Joint ->
+                  if count = 1 then
+                      $"the latest node of {name variable}"
+                  else
+                      $"{count} earlier nodes of {name variable}" ]
+
+        [ if not added.IsEmpty then
+              $"""Validation added the arcs {String.concat ", " added}."""
+          if not joint.IsEmpty then
+              $"""Validation made {String.concat " and " joint} the parents of each node of {Names.some (Seq.map name last.Mends.Joint.Keys)}."""
+          for before, after in List.zip first last.Scales do
+              if before.Choice.Times <> after.Choice.Times then
+                  $"Validation raised the instants of {Names.some (List.map name after.Members)} from {before.Choice.Times.Length} to {after.Choice.Times.Length}."
+          if last.Metamodel.HeldOut.IsSome then
+              $"""It holds out {Numeral.several (int64 last.Metamodel.HeldOutRuns) "runs"}, which measure its error in each what-if.""" ]
+
+    /// The third to fifth phases. The request's variables, inputs and ending must be those that gave the runs. Up to a fifth of the
+    /// runs are held out, and kept in the metamodel to measure its error.
     let learnFromRuns
         (control: Control)
         (request: MetamodelRequest)
@@ -172,7 +235,8 @@ module MetamodelLearning =
             let arcsOf (pairs: (string * string) list) =
                 [ for a, b in pairs -> endOf runs a, endOf runs b ]
 
-            let required, forbidden = arcsOf request.Required, arcsOf request.Forbidden
+            let arcs: Unrolling.Arcs = { Required = arcsOf request.Required; Forbidden = arcsOf request.Forbidden }
+            let training, heldOut = HeldOut.split runs
 
             let search =
                 { BayesLearning.defaults with
@@ -194,82 +258,67 @@ module MetamodelLearning =
                               [ for curve in curvesOf runs [| infinity |] (Array.init runs.Count id) variable ->
                                     curve[0] ] ] }
 
-            let rec attempt (round: int) (own: Scale list) (mended: Set<int * int>) =
+            let attemptOn (own: Scale list) =
                 let instants =
                     Array.init runs.All.Length (fun variable ->
                         own
                         |> List.tryFind (fun scale -> List.contains variable scale.Members)
                         |> Option.fold (fun _ scale -> Array.ofList scale.Choice.Times) [||])
 
-                let network, scene, score =
-                    Unrolling.run
-                        control
-                        search
-                        { Required = required; Forbidden = forbidden; Mended = mended }
-                        instants
-                        runs
+                let unroll = Unrolling.run control search arcs instants training
 
-                let metamodel = { All = runs.All; Scene = scene; Unrolled = network; Origin = origin; Warnings = [] }
-                let findings, thin = Validation.everywhere control (request.Steps, false) metamodel runs
+                fun (mends: Unrolling.Mends) ->
+                    let network, scene, score = unroll mends
 
-                let invalid =
-                    findings
-                    |> List.filter (fun finding -> not finding.Comparison.IsValid && request.Repair && round < 10)
+                    let metamodel =
+                        { All = runs.All
+                          Scene = scene
+                          Unrolled = network
+                          Origin = origin
+                          HeldOut = heldOut
+                          Warnings = []
+                          MemoryWarnings = [] }
 
-                let moreArcs =
-                    invalid
-                    |> List.filter (fun finding -> finding.AtNodes > 0.4 * finding.Comparison.Limit)
-                    |> List.map (mend runs mended)
-                    |> Set.unionMany
-                    |> Set.union mended
+                    let findings, thin = Validation.everywhere control (request.Steps, false) metamodel training
 
-                let isCoarse (scale: Scale) =
-                    moreArcs = mended
-                    && invalid
-                       |> List.exists (fun finding ->
-                           List.contains finding.Target scale.Members && finding.AtNodes < finding.Comparison.Limit)
+                    { Scales = own
+                      Mends = mends
+                      Metamodel = metamodel
+                      Score = score
+                      OfStatics = findings
+                      OfStates = lazy (Validation.givenStates control false metamodel training)
+                      Thin = thin }
 
-                let finer =
-                    own |> List.map (fun scale -> if isCoarse scale then refine control runs findings scale else scale)
+            let first = scales control request (arcs.Required |> List.collect (fun (a, b) -> [ a; b ])) training
+            let attempt = attemptOn first
+            let unmended = attempt Repair.none
+            let last = if request.Repair then repair control training attemptOn (attempt, unmended) else unmended
+            let validation = Validation.summary false (last.OfStatics, last.Thin) last.OfStates.Value
+            let ofMemory, instants = Validation.ofMemory validation.GivenStates, request.Instants
 
-                if moreArcs = mended && List.forall2 (fun a b -> a.Choice.Times = b.Choice.Times) own finer then
-                    metamodel, score, Validation.summary false (findings, thin), own, mended
-                else
-                    attempt (round + 1) finer moreArcs
-
-            let first =
-                scales
-                    control
-                    request
-                    [ for a, b in required do
-                          yield! [ a; b ] ]
-                    runs
-
-            let metamodel, score, validation, last, mended = attempt 0 first Set.empty
-
-            let called (scale: Scale) =
-                Names.some [ for own in scale.Members -> runs.All[own].Name ]
-
-            let added =
-                [ for a, b in mended do
-                      if not runs.All[b].Role.IsInput then
-                          $"{runs.All[a].Name}->{runs.All[b].Name}" ]
-
-            { Model = { metamodel with Warnings = validation.Warnings }
-              Score = score
+            // The inputs are as frequent as in all the runs.
+            { Model =
+                { Metamodel.asRun last.Metamodel with
+                    Warnings = List.except ofMemory validation.Warnings
+                    MemoryWarnings = ofMemory }
+              Score = last.Score
               Validation = validation
-              Notes =
-                [ yield! runs.Notes
-                  if not added.IsEmpty then
-                      $"""Validation added the arcs {String.concat ", " added}."""
-                  for before, after in List.zip first last do
-                      if before.Choice.Times <> after.Choice.Times then
-                          $"Validation raised the instants of {called after} from {before.Choice.Times.Length} to {after.Choice.Times.Length}." ]
+              Notes = runs.Notes @ notesOn runs first last
               Warnings =
                 runs.Warnings
                 @ validation.Warnings
-                @ [ for scale in last do
-                        for text in scale.Choice.Warnings -> $"For {called scale}, {text}" ] })
+                @ [ for scale in last.Scales do
+                        for text in scale.Choice.Warnings ->
+                            $"For {Names.some [ for own in scale.Members -> runs.All[own].Name ]}, {text}" ]
+                @ Unused.warnings
+                    [ if instants.Penalty.IsSome && not instants.Spacing.IsGenetic then
+                          "--penalty", "only --spacing genetic has one"
+                      if instants.Count.IsSome && instants.MaxCount <> Instants.defaults.MaxCount then
+                          "--max-instants", "--instants fixes their number"
+                      if
+                          instants.Seed <> Seed.standard && not (instants.Spacing.IsGenetic || request.Search.IsTabu)
+                      then
+                          "--seed", "neither search is random" ] })
 
     /// From a log of variables to a validated metamodel.
     let learn (control: Control) (request: MetamodelRequest) (log: EventLog) : Result<LearnedMetamodel, SojournError> =

@@ -7,13 +7,26 @@ open Sojourn.Core.Bayes
 /// An end of an expert's arc: a variable, and one of its instants or all.
 type End = int * float option
 
-/// `Mended` are arcs from an input or an output to all nodes of a variable, which are added after the search.
+/// The expert's arcs.
 [<NoEquality; NoComparison>]
-type Arcs = { Required: (End * End) list; Forbidden: (End * End) list; Mended: Set<int * int> }
+type Arcs = { Required: (End * End) list; Forbidden: (End * End) list }
+
+/// What validation changes in the graph that the search found.
+type Mends =
+    {
+        /// Arcs from an input or an output to all nodes of a variable.
+        Static: Set<int * int>
+        /// State variables that are modelled as one process, each with the number of its latest nodes that are parents of every node
+        /// of them all. A node's parents then lie within the family before it, so the network has the runs' own shares in each family,
+        /// and no error builds up along the curves.
+        Joint: Map<int, int>
+        /// Whether those nodes, but for the latest, are landmarks about a tenth of the instants apart. They reach further back.
+        HasLandmarks: bool
+    }
 
 /// The most entries that a table may reach by arcs that are added after the search.
 [<Literal>]
-let private MostMended = 20_000.0
+let MostMended = 20_000.0
 
 let private limitsOf
     (runs: RunSet)
@@ -94,14 +107,15 @@ let private table (tally: Tally) (node: int) (parents: int[]) (before: int optio
 
     Tally.estimate (fun entry -> 0.1 * fallback[places[entry]]) width (Tally.count tally scope)
 
-/// The network over these instants, its variables as what-ifs see them, and its BDeu score.
+/// Searches for the graph over these instants. Gives the function from mends to the network, its variables as what-ifs see them,
+/// and its BDeu score.
 let run
     (control: Control)
     (request: BayesRequest)
     (arcs: Arcs)
     (instants: float[][])
     (runs: RunSet)
-    : BayesNetwork * Quantity[] * float =
+    : Mends -> BayesNetwork * Quantity[] * float =
     let nodes =
         instants
         |> Array.mapi (fun variable times ->
@@ -134,32 +148,63 @@ let run
              |> Array.map (fun (variable, time) -> Array.init runs.Count (RunSet.stateAt runs.Histories[variable] time)))
 
     let limits, may = limitsOf runs nodes names arcs request.MaxParents
-    let graph = BayesLearning.search control request names tally limits
+    let searched = BayesLearning.search control request names tally limits
+
+    /// The nodes of a variable that stand for its past, the latest first.
+    let remembered (hasLandmarks: bool) (count: int) (node: int) (variable: int) =
+        let all = scene[variable].Nodes
+
+        let stride, passed =
+            (if hasLandmarks then max 2 (all.Length / 10) else 1),
+            all |> Array.sumBy (fun own -> if own < node then 1 else 0)
+
+        [ for place in passed - 1 .. -1 .. 0 do
+              if place = passed - 1 || place % stride = 0 then all[place] ]
+        |> List.truncate count
 
     let before (node: int) =
-        scene[fst nodes[node]].Nodes |> Array.tryFindBack (fun own -> own < node)
+        List.tryHead (remembered false 1 node (fst nodes[node]))
 
-    for node in 0 .. nodes.Length - 1 do
-        for other in
-            Option.toList (before node)
-            @ [ for cause, target in arcs.Mended do
-                    if target = fst nodes[node] then scene[cause].Nodes[0] ] do
-            let more = Array.append graph[node] [| other |]
+    fun mends ->
+        let isJoint (node: int) =
+            mends.Joint.ContainsKey(fst nodes[node])
 
-            if
-                may other node
-                && not (Array.contains other graph[node])
-                && Tally.entries tally (Seq.append more [ node ]) <= MostMended
-                && not (Digraph.reach nodes.Length (Array.get graph) [ other ]).[node]
-            then
-                graph[node] <- Array.sort more
+        let graph =
+            searched
+            |> Array.mapi (fun node parents -> if isJoint node then Array.sort limits.Required[node] else parents)
 
-    let conditional (node: int) (parents: int[]) : Conditional =
-        { Name = names[node]
-          States = scene[fst nodes[node]].States
-          Parents = parents
-          Table = table tally node parents (before node) }
+        for node in 0 .. nodes.Length - 1 do
+            Control.check control
 
-    BayesNetwork.ofConditionals (fun _ -> None) (Array.mapi conditional graph),
-    scene,
-    Array.mapi (Tally.familyScore (Tally.bdeu 1.0) tally) graph |> Array.sum
+            let wanted =
+                [ yield! Option.toList (before node)
+                  for cause, target in mends.Static do
+                      if target = fst nodes[node] then scene[cause].Nodes[0]
+                  if isJoint node then
+                      for KeyValue(variable, count) in mends.Joint do
+                          yield! remembered mends.HasLandmarks count node variable
+
+                      yield! searched[node] |> Array.filter (isJoint >> not) ]
+
+            for other in wanted do
+                let more = Array.append graph[node] [| other |]
+
+                if
+                    may other node
+                    && not (Array.contains other graph[node])
+                    && Tally.entries tally (Seq.append more [ node ]) <= MostMended
+                    && not (Digraph.reach nodes.Length (Array.get graph) [ other ]).[node]
+                then
+                    graph[node] <- Array.sort more
+
+        let conditional (node: int) (parents: int[]) : Conditional =
+            Control.check control
+
+            { Name = names[node]
+              States = scene[fst nodes[node]].States
+              Parents = parents
+              Table = table tally node parents (before node) }
+
+        BayesNetwork.ofConditionals (fun _ -> None) (Array.mapi conditional graph),
+        scene,
+        Array.mapi (Tally.familyScore (Tally.bdeu 1.0) tally) graph |> Array.sum

@@ -1,6 +1,7 @@
 namespace Sojourn.Core
 
 open Sojourn.Core.Bayes
+open Sojourn.Core.Metamodels
 
 /// A variable's distribution in the metamodel beside its shares of the runs, in one scenario.
 type Comparison =
@@ -28,10 +29,14 @@ type Validated =
         IsHeldOut: bool
         /// The one farthest beyond its limit comes first.
         Comparisons: Comparison list
+        /// Those given a state of a state variable, at the metamodel's nodes and in the same order. They test its memory, which is
+        /// whole only if the logged variables are all of the simulation's state, so they have a verdict of their own.
+        GivenStates: Comparison list
         Warnings: string list
     }
 
     member this.IsValid: bool = this.Comparisons |> List.forall _.IsValid
+    member this.IsValidGivenStates: bool = this.GivenStates |> List.forall _.IsValid
 
 /// A comparison with what repairing needs: the data's curves, and the part of the error that is already there at the nodes.
 [<NoEquality; NoComparison>]
@@ -51,28 +56,19 @@ module Validation =
           Samples = 65536L
           Seed = Seed.standard }
 
-    let internal meeting (runs: RunSet) (conditions: Condition list) : int[] =
-        let meets (run: int) (own: Condition) =
-            let entry (all: int) (slot: Slot) =
-                all * runs.All[slot.Quantity].States.Length
-                + int (RunSet.stateAt runs.Histories[slot.Quantity] (defaultArg slot.Time infinity) run)
-
-            own.Holds[Array.fold entry 0 own.Slots] > 0.0
-
-        Array.init runs.Count id |> Array.filter (fun run -> List.forall (meets run) conditions)
-
     let private gridsOf (steps: int) (runs: RunSet) : float[][] =
         Array.init runs.All.Length (fun variable -> RunSet.sharpen runs (RunSet.grid runs.Period steps []) variable)
 
-    /// `isHeldOut` runs differ from the metamodel by their own noise and by that of its runs.
+    /// `isHeldOut` runs differ from the metamodel by their own noise and by that of its runs. With no `grids`, the condition is on a
+    /// state variable, and curves are compared at their nodes.
     let private scenario
         (control: Control)
-        (grids: float[][], isHeldOut: bool)
+        (grids: float[][] option, isHeldOut: bool)
         (metamodel: Metamodel)
         (runs: RunSet)
         (given: string list, conditions: Condition list)
         : Finding list =
-        let scene, chosen = metamodel.Scene, meeting runs conditions
+        let scene, chosen = metamodel.Scene, HeldOut.meeting runs conditions
 
         let count, fixedOnes =
             float chosen.Length,
@@ -108,7 +104,7 @@ module Validation =
 
         let offsets, learnedFrom =
             slots |> Array.scan (fun all own -> all + own.Length) 0,
-            max 1.0 (exp found.LogEvidence * float metamodel.Runs)
+            max 1.0 (exp found.LogEvidence * float (metamodel.Runs - metamodel.HeldOutRuns))
 
         let effective =
             1.0
@@ -118,7 +114,12 @@ module Validation =
 
         let compare (place: int) (target: int) =
             let own, isStatic = scene[target], knots[place].Length = 0
-            let times = if isStatic then [| snd runs.Period |] else grids[target]
+
+            let times =
+                if isStatic then
+                    [| snd runs.Period |]
+                else
+                    grids |> Option.fold (fun _ all -> all[target]) knots[place]
 
             let sharesAt (at: float[]) =
                 RunSet.shares (runs.Histories[target], own.States.Length) at chosen
@@ -147,7 +148,9 @@ module Validation =
 
             let worst = [| 0 .. times.Length - 1 |] |> Array.maxBy (fun i -> abs (errors[state][i]))
             let deviation, noise = 0.5 / sqrt effective, Instants.noise effective data + 1.0 / effective
-            let limit, rmse = (if isHeldOut then 3.0 * noise else min deviation (1.5 * noise)), rms errors
+            // Given a state, the tables pool other runs too, so these runs' whole noise is in the error.
+            let limit = if isHeldOut || grids.IsNone then 3.0 * noise else min deviation (1.5 * noise)
+            let rmse = rms errors
 
             { Comparison =
                 { Given = given
@@ -161,10 +164,10 @@ module Validation =
                   Time = (if isStatic then None else Some times[worst])
                   IsValid = rmse <= limit && abs (errors[state][worst]) <= 6.0 * deviation }
               Target = target
-              Causes = fixedOnes
+              Causes = if grids.IsNone then [ for own in conditions -> own.Slots[0].Quantity ] else fixedOnes
               Chosen = chosen
               AtNodes =
-                if isStatic then
+                if isStatic || grids.IsNone then
                     rmse
                 else
                     sharesAt knots[place]
@@ -172,6 +175,53 @@ module Validation =
                     |> rms }
 
         Array.mapi compare targets |> List.ofArray
+
+    let private equals (own: Quantity) (slot: Slot) (state: int) : string * Condition =
+        own.Name
+        + (slot.Time |> Option.fold (fun _ time -> $"@{Numeral.exact time}") "")
+        + $"={own.States[state]}",
+        { Slots = [| slot |]
+          Holds = Array.init own.States.Length (fun each -> if each = state then 1.0 else 0.0)
+          Warnings = [] }
+
+    let private inParallel
+        (control: Control)
+        (compare: Control -> 'T -> Finding list)
+        (scenarios: 'T[])
+        : Finding list =
+        let one (block: int64) =
+            compare { control with Threads = Some 1; Progress = ignore } scenarios[int block]
+
+        if scenarios.Length = 0 then
+            []
+        else
+            Blocks.empty
+            |> Blocks.extend control "Validating" (@) (fun () -> one) (0L, int64 scenarios.Length)
+            |> Blocks.total (@)
+
+    /// Given each state variable's commonest states, a quarter, half and three quarters of the way through its instants: about sixty
+    /// scenarios in all.
+    let internal givenStates (control: Control) (isHeldOut: bool) (metamodel: Metamodel) (runs: RunSet) : Finding list =
+        let changing = metamodel.Scene |> Array.indexed |> Array.filter (fun (_, own) -> own.Times.Length > 0)
+
+        [| for quantity, own in changing do
+               let quarters = if changing.Length > 20 then [| 2 |] else [| 1; 2; 3 |]
+
+               let times =
+                   quarters |> Array.map (fun quarter -> own.Times[quarter * own.Times.Length / 4]) |> Array.distinct
+
+               let shares = RunSet.shares (runs.Histories[quantity], own.States.Length) times (Array.init runs.Count id)
+
+               for place, time in Array.indexed times do
+                   for state in
+                       [ 0 .. shares.Length - 1 ]
+                       |> List.filter (fun state ->
+                           shares[state][place] * float runs.Count >= float FewestRuns && shares[state][place] < 1.0)
+                       |> List.sortByDescending (fun state -> shares[state][place])
+                       |> List.truncate (max 1 (20 / changing.Length)) do
+                       let text, condition = equals own { Quantity = quantity; Time = Some time } state
+                       [ text ], [ condition ] |]
+        |> inParallel control (fun inner -> scenario inner (None, isHeldOut) metamodel runs)
 
     /// With no condition, with each value of each input and output, and with each combination of two inputs and of all; then the
     /// scenarios that too few runs have.
@@ -195,50 +245,51 @@ module Validation =
             let own = metamodel.Scene[quantity]
 
             [ for given, conditions in all do
-                  for state in 0 .. own.States.Length - 1 ->
-                      given @ [ $"{own.Name}={own.States[state]}" ],
-                      conditions
-                      @ [ { Slots = [| { Quantity = quantity; Time = None } |]
-                            Holds = Array.init own.States.Length (fun each -> if each = state then 1.0 else 0.0)
-                            Warnings = [] } ] ]
+                  for state in 0 .. own.States.Length - 1 do
+                      let text, condition = equals own { Quantity = quantity; Time = None } state
+                      given @ [ text ], conditions @ [ condition ] ]
 
         let scenarios, grids = groups |> List.collect (List.fold widen [ ([], []) ]), gridsOf steps runs
 
         let enough, thin =
             scenarios
             |> List.partition (fun (given, conditions) ->
-                given.IsEmpty || (meeting runs conditions).Length >= FewestRuns)
+                given.IsEmpty || (HeldOut.meeting runs conditions).Length >= FewestRuns)
 
-        let one (block: int64) =
-            scenario
-                { control with Threads = Some 1; Progress = ignore }
-                (grids, isHeldOut)
-                metamodel
-                runs
-                enough[int block]
-
-        Blocks.empty
-        |> Blocks.extend control "Validating" (@) (fun () -> one) (0L, int64 enough.Length)
-        |> Blocks.total (@),
+        inParallel control (fun inner -> scenario inner (Some grids, isHeldOut) metamodel runs) (Array.ofList enough),
         List.map (fst >> String.concat " and ") thin
 
-    let internal summary (isHeldOut: bool) (findings: Finding list, thin: string list) : Validated =
-        let all = findings |> List.map _.Comparison |> List.sortBy (fun own -> own.IsValid, -own.Rmse / own.Limit)
-
+    let private describeInvalid (comparisons: Comparison list) : string option =
         let describe (own: Comparison) =
             own.Variable
             + (if own.Given.IsEmpty then "" else " given " + String.concat " and " own.Given)
             + $" (off by up to {Numeral.rounded 2 own.LargestError})"
 
-        let invalid = all |> List.filter (fun own -> not own.IsValid)
+        match comparisons |> List.filter (fun own -> not own.IsValid) with
+        | [] -> None
+        | invalid -> Some(Names.some (List.map describe invalid))
+
+    let internal ofMemory (givenStates: Comparison list) : string list =
+        [ for which in Option.toList (describeInvalid givenStates) ->
+              $"Given a state variable, the metamodel errs by more than sampling noise, for {which}. The simulation remembers more than the network does: log more of its state, or use more bins." ]
+
+    let internal summary
+        (isHeldOut: bool)
+        (findings: Finding list, thin: string list)
+        (ofStates: Finding list)
+        : Validated =
+        let ranked (some: Finding list) =
+            some |> List.map _.Comparison |> List.sortBy (fun own -> own.IsValid, -own.Rmse / own.Limit)
 
         { IsHeldOut = isHeldOut
-          Comparisons = all
+          Comparisons = ranked findings
+          GivenStates = ranked ofStates
           Warnings =
-            [ if not invalid.IsEmpty then
-                  $"The metamodel is invalid, as it errs by more than sampling noise, for {Names.some (List.map describe invalid)}."
+            [ for which in Option.toList (describeInvalid (ranked findings)) do
+                  $"The metamodel is invalid, as it errs by more than sampling noise, for {which}."
               if not thin.IsEmpty then
-                  $"Too few runs to validate {Names.some thin}: fewer than {FewestRuns}. Answers there are guesses, and if those are inputs, so is their part in any other." ] }
+                  $"Too few runs to validate {Names.some thin}: fewer than {FewestRuns}. Answers there are guesses, and if those are inputs, so is their part in any other."
+              yield! ofMemory (ranked ofStates) ] }
 
     /// How to read a log into the metamodel's variables.
     let internal reading (metamodel: Metamodel) : VariableRequest =
@@ -307,7 +358,8 @@ module Validation =
             metamodel
 
     /// Compares every variable with the runs of a log, at 500 steps: given the conditions, or if there are none, with no condition and
-    /// with each value of each input and output. Inputs are taken to be as frequent as in these runs.
+    /// with each value of each input and output; and at its nodes given some states of each state variable. Inputs are taken to be as
+    /// frequent as in these runs. Of the metamodel's own log, the held-out runs are left out.
     let run
         (control: Control)
         (given: string list)
@@ -315,10 +367,12 @@ module Validation =
         (metamodel: Metamodel)
         : Result<Validated, SojournError> =
         Refuse.catch (fun () ->
-            let runs, conditions = recode control metamodel log, List.map (Scene.condition metamodel.Scene) given
-            let isHeldOut = RunSet.fingerprint runs <> metamodel.Origin.Fingerprint
+            let all, conditions = recode control metamodel log, List.map (Scene.condition metamodel.Scene) given
+            let isHeldOut = RunSet.fingerprint all <> metamodel.Origin.Fingerprint
+            let runs = if isHeldOut || metamodel.HeldOut.IsNone then all else fst (HeldOut.split all)
+            let weighted = alike runs metamodel
 
-            if (meeting runs conditions).Length = 0 then
+            if (HeldOut.meeting runs conditions).Length = 0 then
                 Refuse.because (
                     Fault.Malformed(
                         $"""no run meets {String.concat " and " given}""",
@@ -327,13 +381,16 @@ module Validation =
                 )
 
             let found =
-                summary
-                    isHeldOut
-                    (if given.IsEmpty then
-                         everywhere control (500, isHeldOut) (alike runs metamodel) runs
-                     else
-                         scenario control (gridsOf 500 runs, isHeldOut) (alike runs metamodel) runs (given, conditions),
-                         [])
+                if given.IsEmpty then
+                    summary
+                        isHeldOut
+                        (everywhere control (500, isHeldOut) weighted runs)
+                        (givenStates control isHeldOut weighted runs)
+                else
+                    summary
+                        isHeldOut
+                        (scenario control (Some(gridsOf 500 runs), isHeldOut) weighted runs (given, conditions), [])
+                        []
 
             { found with
                 Warnings =

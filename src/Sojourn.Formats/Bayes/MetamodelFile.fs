@@ -6,13 +6,19 @@ open Sojourn.Core
 let toJson (metamodel: Metamodel) : string =
     let origin = metamodel.Origin
 
-    Json.native "metamodel" [] (fun json ->
+    let fitsFirstFormat = metamodel.HeldOut.IsNone && metamodel.MemoryWarnings.IsEmpty
+
+    Json.document (if fitsFirstFormat then JsonTree.Format else JsonTree.MetamodelFormat) [] (fun json ->
+        json.WriteString("kind", "metamodel")
         json.WriteNumber("runs", origin.Runs)
         json.WriteString("fingerprint", origin.Fingerprint)
         Json.numbers json "period" [ fst origin.Period; snd origin.Period ]
         Json.pairs json "initial" origin.Initial
         origin.Ended |> Option.iter (fun name -> json.WriteString("ended", name))
         Json.texts json "warnings" metamodel.Warnings
+
+        if not metamodel.MemoryWarnings.IsEmpty then
+            Json.texts json "memoryWarnings" metamodel.MemoryWarnings
 
         Json.objects json "variables" (Array.zip metamodel.All metamodel.Scene) (fun (own, quantity) ->
             json.WriteString("name", own.Name)
@@ -30,7 +36,10 @@ let toJson (metamodel: Metamodel) : string =
             json.WriteString("name", own.Name)
             Json.texts json "parents" own.Parents
             json.WritePropertyName "table"
-            json.WriteRawValue("[" + String.concat ", " (List.map Numeral.exact own.Table) + "]")))
+            json.WriteRawValue("[" + String.concat ", " (List.map Numeral.exact own.Table) + "]"))
+
+        for runs in Option.toList metamodel.HeldOut do
+            Json.texts json "heldOut" (runs.Histories |> Seq.map HistoryText.write |> List.ofSeq))
 
 let private variable (start: float, horizon: float) (tree: JsonTree) : RunVariable * float[] * float list =
     let find, roles =
@@ -77,6 +86,26 @@ let private variable (start: float, horizon: float) (tree: JsonTree) : RunVariab
 
     own, Array.ofList times, shares
 
+let private heldOut (variables: RunVariable[], period: float * float, runs: int) (tree: JsonTree) : RunSet =
+    let texts = JsonTree.items JsonTree.text tree
+
+    let histories =
+        Seq.map2 (fun (own: RunVariable) -> HistoryText.tryRead period own.States.Length) variables texts
+        |> Seq.choose id
+        |> Array.ofSeq
+
+    if
+        texts.Length <> variables.Length
+        || histories.Length <> variables.Length
+        || histories
+           |> Array.exists (fun own -> own.Starts.Length <> histories[0].Starts.Length || own.Starts.Length > runs)
+    then
+        JsonTree.refuse
+            (Fault.Malformed("the held-out runs are damaged", "Copy the file again, or learn the metamodel again"))
+            tree
+
+    { All = variables; Histories = histories; Period = period; Notes = []; Warnings = [] }
+
 let read (root: JsonTree) : Metamodel =
     let find =
         JsonTree.fields
@@ -88,8 +117,10 @@ let read (root: JsonTree) : Metamodel =
               "initial"
               "ended"
               "warnings"
+              "memoryWarnings"
               "variables"
-              "nodes" ]
+              "nodes"
+              "heldOut" ]
             root
 
     let needed (key: string) = JsonTree.required key find root
@@ -140,7 +171,9 @@ let read (root: JsonTree) : Metamodel =
             ))
             (needed "nodes")
 
-    { All = [| for own, _, _ in variables -> own |]
+    let all = [| for own, _, _ in variables -> own |]
+
+    { All = all
       Scene =
         [| for own, times, _ in variables ->
                Metamodel.quantity own times (Metamodel.nodeNames own.Name times |> Array.map (fun name -> places[name])) |]
@@ -154,4 +187,6 @@ let read (root: JsonTree) : Metamodel =
           Shares =
             [ for own, _, shares in variables do
                   if own.Role.IsInput then own.Name, shares ] }
+      HeldOut = find "heldOut" |> Option.map (heldOut (all, period, JsonTree.whole (needed "runs")))
+      MemoryWarnings = JsonTree.listed find "memoryWarnings" JsonTree.text
       Warnings = JsonTree.listed find "warnings" JsonTree.text }

@@ -26,6 +26,10 @@ module internal JsonTree =
     [<Literal>]
     let Format = 1
 
+    /// That of a metamodel with held-out runs.
+    [<Literal>]
+    let MetamodelFormat = 2
+
     [<NoEquality; NoComparison>]
     type private Cursor =
         { File: string
@@ -189,10 +193,13 @@ module internal JsonTree =
         let top = entries id root |> Map
         let format = required "format" top.TryFind root
 
-        if whole format <> Format then
+        let isMetamodel = top.TryFind "kind" |> Option.exists (fun own -> own.Value.IsText && text own = "metamodel")
+        let newest = if isMetamodel then MetamodelFormat else Format
+
+        if whole format < 1 || whole format > newest then
             refuse
                 (Fault.Unsupported(
-                    $"the file has format {text format}, and this Sojourn reads format {Format}",
+                    $"the file has format {text format}, and this Sojourn reads up to format {newest}",
                     "Use a newer Sojourn"
                 ))
                 format

@@ -38,6 +38,8 @@ let private posterior (json: Utf8JsonWriter) (answer: Answer) (own: Posterior) :
     json.WriteString("method", own.Evidence.Method.Name)
     own.Mean |> Option.iter (number json "mean")
     own.Runs |> Option.iter (number json "runs")
+    own.HeldOutRuns |> Option.iter (number json "heldOutRuns")
+    own.HeldOutError |> Option.iter (number json "heldOutError")
 
     section json "distribution" (fun () ->
         own.States |> List.iter (fun (state, found) -> number json state found.Value))

@@ -64,32 +64,44 @@ let validation (top: int) (own: Validated) : Printed =
           + "="
           + each.State ]
 
-    { Lines =
-        $"""{if own.IsValid then "Valid" else "Invalid"} against {if own.IsHeldOut then "held-out runs" else "the runs that it was learned from"}; the worst comparison comes first."""
-        :: listing
+    let table (comparisons: Comparison list) =
+        listing
             top
             3
             [ "variable"; "given"; ""; "runs"; "largest deviation"; "RMSE"; "limit"; "largest error"; "at" ]
-            (List.map row own.Comparisons)
+            (List.map row comparisons)
+
+    let write (json: System.Text.Json.Utf8JsonWriter) (each: Comparison) =
+        json.WriteString("variable", each.Variable)
+        Json.texts json "given" each.Given
+        json.WriteBoolean("valid", each.IsValid)
+        json.WriteNumber("runs", each.Runs)
+
+        [ "deviation", each.Deviation
+          "rmse", each.Rmse
+          "limit", each.Limit
+          "largestError", each.LargestError ]
+        |> List.iter (fun (key, value) -> Json.number json key value)
+
+        json.WriteString("state", each.State)
+        each.Time |> Option.iter (Json.number json "time")
+
+    { Lines =
+        [ $"""{if own.IsValid then "Valid" else "Invalid"} against {if own.IsHeldOut then "held-out runs" else "the runs that it was learned from"}; the worst comparison comes first."""
+          yield! table own.Comparisons
+          if not own.GivenStates.IsEmpty then
+              $"""Given state variables, it is {if own.IsValidGivenStates then "valid" else "invalid"} at its nodes."""
+              yield! table own.GivenStates ]
       Write =
         fun json ->
             json.WriteBoolean("valid", own.IsValid)
             json.WriteBoolean("heldOut", own.IsHeldOut)
+            Json.objects json "results" own.Comparisons (write json)
 
-            Json.objects json "results" own.Comparisons (fun each ->
-                json.WriteString("variable", each.Variable)
-                Json.texts json "given" each.Given
-                json.WriteBoolean("valid", each.IsValid)
-                json.WriteNumber("runs", each.Runs)
-
-                [ "deviation", each.Deviation
-                  "rmse", each.Rmse
-                  "limit", each.Limit
-                  "largestError", each.LargestError ]
-                |> List.iter (fun (key, value) -> Json.number json key value)
-
-                json.WriteString("state", each.State)
-                each.Time |> Option.iter (Json.number json "time"))
+            if not own.GivenStates.IsEmpty then
+                Json.section json "givenStates" (fun () ->
+                    json.WriteBoolean("valid", own.IsValidGivenStates)
+                    Json.objects json "results" own.GivenStates (write json))
       Warnings = own.Warnings }
 
 /// One row a comparison.
@@ -110,7 +122,7 @@ let toCsv (own: Validated) : string =
         ""
         [ for cells in
               [ "variable,given,verdict,state,time,runs,deviation,rmse,limit,largest error,format" ]
-              :: List.map row own.Comparisons -> String.concat "," cells + "\n" ]
+              :: List.map row (own.Comparisons @ own.GivenStates) -> String.concat "," cells + "\n" ]
 
 let metamodel (top: int) (own: LearnedMetamodel) : Printed =
     let variables = Array.zip own.Model.All own.Model.Scene

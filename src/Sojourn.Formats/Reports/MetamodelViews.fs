@@ -84,13 +84,13 @@ let validation (control: Control) (runs: RunSet) (metamodel: Metamodel) (found: 
                 runs
                 variable
                 grid
-                (Validation.meeting runs (List.map (Bayes.Scene.condition metamodel.Scene) own.Given))
+                (Metamodels.HeldOut.meeting runs (List.map (Bayes.Scene.condition metamodel.Scene) own.Given))
 
         let answer =
             Analysis.runWith
                 control
                 (Request.whatIf [ own.Variable ] own.Given)
-                (Model.Metamodel(Validation.alike runs metamodel))
+                (Model.Metamodel { Validation.alike runs metamodel with HeldOut = None })
 
         let knots = answer |> Result.map _.Posteriors |> Result.defaultValue []
 
@@ -115,7 +115,7 @@ let validation (control: Control) (runs: RunSet) (metamodel: Metamodel) (found: 
               |> List.map overlay
           Markup.table
               [ "variable"; "given"; "verdict"; "runs"; "RMSE"; "limit"; "largest error" ]
-              [ for own in found.Comparisons ->
+              [ for own in found.Comparisons @ List.truncate 20 found.GivenStates ->
                     List.map Markup.word [ own.Variable; scenario own; (if own.IsValid then "valid" else "invalid") ]
                     @ Markup.number 9 (float own.Runs)
                       :: List.map (Markup.number 2) [ own.Rmse; own.Limit; own.LargestError ] ] ]
