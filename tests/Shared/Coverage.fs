@@ -21,7 +21,7 @@ let measure (seeds: int) (method: Method) (samples: int64) (terminals: int list)
     let pieces = Structure.decompose nodes network |> Result.defaultWith (fun _ -> failwith "not connected")
     let chances = network.Parts |> Array.map (fun part -> fst (Behaviour.at 0.0 part.Behaviour))
     let diagrams = Exact.compile Control.defaults 4096 pieces |> Result.defaultWith failwith
-    let exact = Exact.solve Control.defaults true chances diagrams
+    let exact = Exact.solve Control.defaults Exact.Gradient.All (chances, 2.0 * Estimate.Roundoff) diagrams
     let own = pieces.Whole.Part |> Array.map (Array.get chances)
     let truth = pieces.Whole.Part |> Array.map (fun part -> exact.Derivatives[part].Value)
     let sample = Sampled.prepare Control.defaults (method, Estimator.Auto, true) own pieces.Whole

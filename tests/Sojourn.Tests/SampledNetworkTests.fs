@@ -75,9 +75,11 @@ let private rare =
           withinNoise (route ** 7.0 * 0.9999 ** 9.0) (Graphs.derivatives answer).["e15"]
       }
 
-      test "rare warns when it cannot list the likely cuts" {
-          let answer = sample Method.Rare (Effort.Samples 2000L) [ 0; -1 ] (Graphs.uniform 0.15 (Graphs.sheet 12 13))
-          mentions [ "more likely cuts than could be listed" ] (String.concat " " answer.Warnings)
+      test "rare is right across a sheet, whose likely cuts cannot be listed" {
+          let model = Graphs.uniform 0.1 (Graphs.sheet 12 10)
+          let found = (sample Method.Rare (Effort.Samples 30_000L) [ 0; -1 ] model).["unreliability"].Estimate
+          withinNoise (Graphs.analyze (Graphs.request [ 0; -1 ]) model).["unreliability"].Value found
+          Expect.isLessThan found.Error (0.1 * found.Value) "the error"
       } ]
 
 let private plain =

@@ -117,8 +117,8 @@ let private findSolution
     | CutOff node ->
         let first, other = nodeName compiled.Network compiled.Terminals[0], nodeName compiled.Network node
 
-        { Reliability = Estimate.numerical 0.0 0.0
-          Unreliability = Estimate.numerical 0.0 1.0
+        { Reliability = Estimate.proved 0.0 0.0
+          Unreliability = Estimate.proved 0.0 1.0
           Derivatives = zeros ()
           Samples = None
           Warnings =
@@ -126,7 +126,14 @@ let private findSolution
         Method.Exact,
         []
     | Swept(_, diagrams) ->
-        Exact.solve control withGradient chances diagrams,
+        let gradient = if withGradient then Exact.Gradient.All else Exact.Gradient.None
+
+        let errorOf (part: Part) =
+            Behaviour.rounding (defaultArg request.Time infinity) part.Behaviour
+
+        let inputError = compiled.Network.Parts |> Array.fold (fun most part -> max most (errorOf part)) 0.0
+
+        Exact.solve control gradient (chances, inputError) diagrams,
         Method.Exact,
         [ $"""Exact, on a decision diagram of {Numeral.several diagrams.Size "nodes"}.""" ]
     | Sample({ Whole = whole }, reason) ->

@@ -64,6 +64,21 @@ module internal Sampling =
             let relative = estimate.Error / max (abs estimate.Value) estimate.Error
             (relative * (1.0 + 2.0 * share) / share) ** 2.0
 
+    /// The standard error of a sum of rare events, from the one that they showed. A count that came out low also shows too small a
+    /// variance, so up to two events' worth is added, and nothing once there are as good as a hundred.
+    let forFewEvents (value: float) (error: float) : float =
+        if error > 0.0 && value <> 0.0 then
+            let events = max 1.0 ((value / error) ** 2.0)
+            error * (1.0 + 2.0 * max 0.0 (1.0 - events / 100.0) / sqrt events)
+        else
+            error
+
+    /// `Estimate.proportion` of whichever outcome is the rarer, with the error of `forFewEvents`.
+    let proportion (hits: int64) (trials: int64) : Estimate =
+        let rarer = Estimate.proportion (min hits (trials - hits)) trials
+        let widened = Estimate.sampled (forFewEvents rarer.Value rarer.Error) rarer.Interval rarer.Value
+        if hits <= trials - hits then widened else Estimate.complement widened
+
     let needsFixedEffort () : 'T =
         Refuse.because (
             Fault.Malformed(

@@ -119,7 +119,13 @@ module internal Allocation =
                     { Up = chances[i].Up + chances[i].Down * gained
                       Down = chances[i].Down * exp (-decay[k] * amounts[k]) }
 
-            let solution = Exact.solve { control with Progress = ignore } true improved compiled
+            let solution =
+                Exact.solve
+                    { control with Progress = ignore }
+                    Exact.Gradient.Large
+                    (improved, 4.0 * Estimate.Roundoff)
+                    compiled
+
             let up, down = max 1e-300 solution.Reliability.Value, max 1e-300 solution.Unreliability.Value
 
             let slope (k: int) (i: int) =

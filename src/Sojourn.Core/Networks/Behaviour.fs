@@ -38,6 +38,14 @@ module internal Behaviour =
             check "failure rate" 1e300 WantedRate failure
             |> Option.orElse (check "repair rate" 1e300 WantedRate repair)
 
+    /// A bound on the relative error of both chances that `at` gives. An exponential multiplies the error of its argument.
+    let rounding (time: float) (behaviour: Behaviour) : float =
+        match behaviour with
+        | Behaviour.Rates(failure, repair) when failure > repair && time < infinity ->
+            Estimate.Roundoff * (16.0 + 4.0 * min 750.0 ((failure + repair) * time))
+        | Behaviour.Rates _ -> 16.0 * Estimate.Roundoff
+        | _ -> 2.0 * Estimate.Roundoff
+
     /// The chance at a time, which may be infinity, and the reliability's derivative by time.
     let at (time: float) (behaviour: Behaviour) : Chance * float =
         match behaviour with

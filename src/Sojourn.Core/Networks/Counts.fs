@@ -66,13 +66,18 @@ module internal Counts =
             spread count - Estimate.Z * Estimate.Z / 2.0
 
         let interval = mean - shrink * length (below down) (above up), mean + shrink * length (above down) (below up)
-        Estimate.sampled (shrink * root) interval mean
+
+        let deviation (count: float) =
+            Sampling.forFewEvents (max count 1.0) (sqrt (max count 1.0))
+
+        let few = length (deviation down) (deviation up) - root
+        Estimate.sampled (shrink * root + few) interval mean
 
     let solution (estimator: Estimator) (chances: Chance[]) (counts: Counts) : Solution =
         let successes = counts.Samples - counts.Failures
         let failureIsRarer = counts.Failures <= successes
         let centred = estimator = Estimator.Centred || (estimator = Estimator.Auto && failureIsRarer)
-        let rarer = Estimate.proportion (min counts.Failures successes) counts.Samples
+        let rarer = Sampling.proportion (min counts.Failures successes) counts.Samples
 
         let derivative (element: int) (downAndFailed: int64) =
             let chance = chances[element]

@@ -4,6 +4,7 @@
 /// any derivative. So a cut through a link that hardly ever fails is listed, though it adds nothing to the value.
 module internal Sojourn.Core.Networks.CutSearch
 
+open System
 open System.Collections.Generic
 open Sojourn.Core
 
@@ -15,6 +16,10 @@ type Catalogue =
         Unlisted: int[][]
         /// The weight and rank of unlisted cuts whose elements were never found.
         Unbuilt: struct (float * float)[]
+        /// Likely cuts that the search had passed over, and that further spanning trees found.
+        Late: int[][]
+        /// Those of the last trees, if they still found some. They are not listed, and stand for many more.
+        Missed: int[][]
     }
 
 /// Weights are minus the logs of unreliabilities. An element that cannot fail gets one so large that its exponential is
@@ -46,7 +51,7 @@ let private weakest (weights: float[]) (structure: Structure) (link: int) : floa
 let private throughNodes (weights: float[]) (structure: Structure) (cut: Cut) : Cut =
     let remove (current: Cut) (link: int) =
         match weakest weights structure link with
-        | _, node when node >= 0 && System.Array.BinarySearch(current.Elements, link) >= 0 ->
+        | _, node when node >= 0 && Array.BinarySearch(current.Elements, link) >= 0 ->
             defaultArg (Cut.move structure node Side.Removed current) current
         | _ -> current
 
@@ -78,6 +83,34 @@ type private Subsets() =
     member _.AnyWithin(elements: int[]) : bool =
         elements.Length <= 500 && within elements 0 0UL
 
+/// The cuts among `found` that together add a thousandth or more to the derivative that `listed` give some element.
+let private notable (weights: float[]) (listed: List<int[]>) (found: Cut[]) : Cut[] =
+    let least = Seq.append listed (found |> Seq.map _.Elements) |> Seq.map (rank weights) |> Seq.min
+
+    let parts (cut: int[]) =
+        let whole = weightOf weights cut
+        cut |> Array.map (fun element -> element, exp (least - whole + weights[element]))
+
+    let byElement (join: float -> float -> float) (cuts: int[] seq) =
+        let totals = Array.zeroCreate<float> weights.Length
+
+        for element, part in Seq.collect parts cuts do
+            totals[element] <- join totals[element] part
+
+        totals
+
+    let known, cuts = byElement (+) listed, found |> Array.map _.Elements
+    let added, largest, steepest = byElement (+) cuts, byElement max cuts, Array.max known
+
+    let matters (element: int, part: float) =
+        added[element] > 1e-3 * known[element] + 1e-7 * steepest && part > 1e-3 * largest[element]
+
+    found |> Array.filter (fun cut -> Array.exists matters (parts cut.Elements))
+
+/// The most batches of spanning trees that test the list.
+[<Literal>]
+let private Rounds = 8
+
 let find (control: Control) (weights: float[]) (structure: Structure) : Catalogue =
     Control.report "Finding cuts" 0.0 control
     let size = structure.ElementCount
@@ -91,7 +124,7 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
 
     let enqueue (entry: Entry) (priority: float) =
         order.Value <- order.Value + 1
-        queue.Enqueue(entry, struct (System.Math.Round(priority, 6), order.Value))
+        queue.Enqueue(entry, struct (Math.Round(priority, 6), order.Value))
 
     let offer (cut: Cut) =
         work.Value <- work.Value + 20L + int64 cut.Elements.Length
@@ -103,7 +136,7 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
     let linkWeights = Array.init structure.Graph.LinkCount (weakest weights structure >> fst)
 
     // Building one may walk far, so each waits behind cuts of its rank, one of which may well turn out to be the same.
-    for candidate in CutSeeds.fromTrees control linkWeights structure do
+    for candidate in CutSeeds.fromTrees control Seed.standard linkWeights structure do
         if not (met.Contains candidate.Key) then
             enqueue (Unbuilt candidate) (candidate.Rank + 1e-3)
 
@@ -113,16 +146,23 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
         else
             [| Side.Near; Side.Far |]
 
-    let listUpTo (count: int) (mostWork: int64) =
-        while queue.Count > 0 && listed.Count < count && work.Value < mostWork do
-            if listed.Count % 256 = 0 then Control.check control
+    let nextRank () =
+        match queue.TryPeek() with
+        | true, _, struct (rank, _) -> rank
+        | _ -> infinity
+
+    let build (candidate: CutSeeds.Candidate) =
+        let cut, visited = candidate.Build()
+        work.Value <- work.Value + int64 (visited / 8)
+        throughNodes weights structure cut
+
+    let listWhile (isWanted: unit -> bool) (mostWork: int64) =
+        while queue.Count > 0 && isWanted () && work.Value < mostWork do
+            Control.check control
 
             match queue.Dequeue() with
             | Unbuilt candidate when met.Contains candidate.Key -> ()
-            | Unbuilt candidate ->
-                let cut, visited = candidate.Build()
-                work.Value <- work.Value + int64 (visited / 8)
-                offer (throughNodes weights structure cut)
+            | Unbuilt candidate -> offer (build candidate)
             // A cut that holds a smaller one adds no failure, and would draw samples away from those that do.
             | Built cut when smaller.AnyWithin cut.Elements -> ()
             | Built cut ->
@@ -147,12 +187,15 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
             |> Array.choose (function
                 | Unbuilt candidate when not (met.Contains candidate.Key) ->
                     Some(struct (candidate.Weight, candidate.Rank))
-                | _ -> None) }
+                | _ -> None)
+          Late = [||]
+          Missed = [||] }
+
+    let mostWork = 20_000_000L + 400L * int64 size
 
     // The list doubles while what it leaves out is more than a thousandth of it, unless failure is common anyway.
     let rec grow (count: int) =
-        let mostWork = 20_000_000L + 400L * int64 size
-        listUpTo count mostWork
+        listWhile (fun () -> listed.Count < count) mostWork
         let found = catalogue ()
         let lightest = found.Cuts |> Array.fold (fun least cut -> min least (weightOf weights cut)) infinity
 
@@ -163,4 +206,46 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
         let settled = mass found.Unlisted + unbuilt <= 1e-3 * mass found.Cuts || mass found.Cuts * exp -lightest > 0.02
         if settled || queue.Count = 0 || work.Value >= mostWork then found else grow (2 * count)
 
-    grow (2000 + 2 * structure.Terminals.Length)
+    // Moving one node at a time cannot get from one weak spot of a ring to the next, so the search cannot tell what it lacks.
+    // Fresh trees can.
+    let passedOver (round: int) =
+        let limit, keys, worst = work.Value + mostWork / 4L, HashSet<uint64>(), nextRank () + 3.0
+
+        let candidates =
+            CutSeeds.fromTrees control (Seed.child (int64 round) Seed.standard) linkWeights structure
+            |> Seq.filter (fun candidate -> candidate.Rank < worst && not (met.Contains candidate.Key))
+            |> Seq.sortBy (fun candidate -> Math.Round candidate.Rank)
+
+        [| for candidate in candidates do
+               if work.Value < limit then
+                   Control.check control
+                   let cut = build candidate
+
+                   if not (met.Contains(Cut.key cut) || smaller.AnyWithin cut.Elements) && keys.Add(Cut.key cut) then
+                       cut |]
+        |> notable weights listed
+
+    let rec complete (round: int) (limit: int64) (found: Catalogue) =
+        match passedOver round with
+        | [||] -> found
+        | cuts when round = Rounds || (round > 1 && work.Value > limit) ->
+            { found with Missed = cuts |> Array.map _.Elements }
+        | cuts ->
+            let before, worst = listed.Count, cuts |> Array.map (fun cut -> rank weights cut.Elements) |> Array.max
+            Array.iter offer cuts
+            listWhile (fun () -> nextRank () <= worst + 3.0) (work.Value + mostWork / 4L)
+
+            let late =
+                Array.concat
+                    [ found.Late
+                      cuts |> Array.map _.Elements
+                      listed.GetRange(before, listed.Count - before).ToArray() ]
+
+            complete
+                (round + 1)
+                limit
+                { catalogue () with
+                    Late = Linq.Enumerable.Distinct(late, Tuples.comparer) |> Array.ofSeq }
+
+    let first = grow (2000 + 2 * structure.Terminals.Length)
+    if queue.Count = 0 then first else complete 1 (work.Value + mostWork) first

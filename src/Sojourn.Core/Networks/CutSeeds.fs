@@ -182,8 +182,8 @@ let private subtreeCuts (weights: float[]) (structure: Structure) (tree: Tree) :
 
 /// Cuts that a random spanning tree crosses just once. A bottleneck anywhere in the graph is likely to be one
 /// (Karger, 2000), so these reach what no small change to a known cut would. `weights` are by link.
-let fromTrees (control: Control) (weights: float[]) (structure: Structure) : Candidate[] =
-    let generator = Generator Seed.standard
+let fromTrees (control: Control) (seed: Seed) (weights: float[]) (structure: Structure) : Candidate[] =
+    let generator = Generator seed
     let seen = HashSet<uint64>()
 
     [| for _ in 1 .. Math.Clamp(100_000 / structure.ElementCount, 16, 400) do

@@ -11,12 +11,10 @@ type Outcome =
         Chance: Chance
         /// The reliability's derivative by the part of each level, or empty.
         Slopes: float[]
-        /// The relative rounding error of the probabilities.
-        Rounding: float
     }
 
 /// Spreads the probability of reaching each node of a level over the next level.
-let private forward (children: int[]) (chance: Chance) (reach: ReadOnlySpan<float>) (next: Span<float>) : unit =
+let forward (children: int[]) (chance: Chance) (reach: ReadOnlySpan<float>) (next: Span<float>) : unit =
     next.Clear()
 
     for i in 2 .. reach.Length - 1 do
@@ -83,6 +81,7 @@ let run (control: Control) (withSlopes: bool) (chances: Chance[]) (levels: Level
         offsets[starts[segment]] <- 0
 
         for level in starts[segment] .. starts[segment + 1] - 1 do
+            if sizes[level] > 100_000 then Control.check control
             offsets[level + 1] <- offsets[level] + sizes[level]
             let next = Span(reach, offsets[level + 1], sizes[level + 1])
 
@@ -111,11 +110,34 @@ let run (control: Control) (withSlopes: bool) (chances: Chance[]) (levels: Level
             if segment < last then fill segment
 
             for level in starts[segment + 1] - 1 .. -1 .. starts[segment] do
+                if sizes[level] > 100_000 then Control.check control
                 let here = ReadOnlySpan(reach, offsets[level], sizes[level])
                 let own = chances[levels[level].Part]
                 let slope = backward levels[level].Children own here buffers[(level + 1) % 2] buffers[level % 2]
                 slopes[level] <- max 0.0 (sign * slope)
 
-    { Chance = chance
-      Slopes = slopes
-      Rounding = Estimate.Roundoff * (2.0 * float levels.Length + sqrt (float (Array.max sizes))) }
+    { Chance = chance; Slopes = slopes }
+
+/// The most roundings that any term of a probability meets in the pass forward: at each level a product and the additions into one
+/// node, and once the additions into an outcome.
+let roundings (control: Control) (levels: Level[]) : float =
+    let counts = Array.zeroCreate<int>(levels |> Array.fold (fun most level -> max most level.Size) 3)
+    let mutable total = 0.0
+    let mutable intoOutcome = 0
+
+    for index in 0 .. levels.Length - 1 do
+        Control.check control
+        let children, size = levels[index].Children, (if index + 1 < levels.Length then levels[index + 1].Size else 2)
+        let mutable most = 0
+        Array.Clear(counts, 0, size)
+
+        for i in 4 .. children.Length - 1 do
+            counts[children[i]] <- counts[children[i]] + 1
+
+        for node in 2 .. size - 1 do
+            most <- Math.Max(most, counts[node])
+
+        total <- total + float (most + 1)
+        intoOutcome <- max intoOutcome (max counts[0] counts[1])
+
+    total + float intoOutcome

@@ -5,7 +5,11 @@ open Sojourn.Core
 
 [<NoEquality; NoComparison>]
 type Compiled =
-    { Diagrams: Level[][] }
+    {
+        Diagrams: Level[][]
+        /// See `Evaluation.roundings`.
+        Roundings: float[]
+    }
 
     /// Decision nodes, without the two outcomes.
     member this.Size: int64 = this.Diagrams |> Array.sumBy (Array.sumBy (fun level -> int64 level.Size - 2L))
@@ -25,6 +29,7 @@ let compile (control: Control) (megabytes: int) (decomposition: Decomposition) :
 
     // The largest first, as it is the likeliest to be refused.
     for piece in decomposition.Pieces |> Seq.sortByDescending _.ElementCount do
+        Control.check control
         let slots = Frontier.slots (piece.FailingNodes.Length > 0)
 
         if piece.ElementCount = 1 then
@@ -42,27 +47,71 @@ let compile (control: Control) (megabytes: int) (decomposition: Decomposition) :
 
     match refusal with
     | Some reason -> Error reason
-    | None -> Ok { Diagrams = diagrams.ToArray() }
+    | None ->
+        Ok
+            { Diagrams = diagrams.ToArray()
+              Roundings = diagrams.ToArray() |> Array.map (Evaluation.roundings control) }
 
-/// Derivatives are by part. One that the terminals do not depend on has exactly zero.
-let solve (control: Control) (withGradient: bool) (chances: Chance[]) (compiled: Compiled) : Solution =
+/// Which derivatives to find.
+[<RequireQualifiedAccess>]
+type Gradient =
+    | None
+    /// Those far below the rarer outcome's probability may be lost in rounding, as their errors show.
+    | Large
+    | All
+
+/// Derivatives are by part. One that the terminals do not depend on has exactly zero. `inputError` is the chances' relative error.
+let solve
+    (control: Control)
+    (gradient: Gradient)
+    (chances: Chance[], inputError: float)
+    (compiled: Compiled)
+    : Solution =
+    let withGradient = not gradient.IsNone
     let outcomes = compiled.Diagrams |> Array.map (Evaluation.run control withGradient chances)
+
     let before = outcomes |> Array.scan (fun product outcome -> product * outcome.Chance.Up) 1.0
     let after = Array.scanBack (fun (outcome: Evaluation.Outcome) product -> product * outcome.Chance.Up) outcomes 1.0
     let down = outcomes |> Array.mapi (fun i outcome -> before[i] * outcome.Chance.Down) |> Array.sum
-    let rounding = outcomes |> Array.sumBy _.Rounding
+    // Relative. Two more roundings join a block to the others, and the factor covers the products of errors.
+    let roundings =
+        (compiled.Diagrams, compiled.Roundings)
+        ||> Array.map2 (fun levels count ->
+            1.001 * (Estimate.Roundoff * (count + 2.0) + inputError * float levels.Length))
+
+    let rounding = Array.sum roundings
     let derivatives = Array.create (if withGradient then chances.Length else 0) (Some(Estimate.numerical 0.0 0.0))
 
     for i, outcome in Array.indexed outcomes do
-        let others = before[i] * after[i + 1]
-        let noise = 2.0 * outcome.Rounding * min outcome.Chance.Up outcome.Chance.Down
+        let others, levels = before[i] * after[i + 1], compiled.Diagrams[i]
+        let terms = 2.0 * min outcome.Chance.Up outcome.Chance.Down
 
-        for level, slope in Array.indexed outcome.Slopes do
-            let estimate = Estimate.numerical (others * (noise + rounding * slope)) (others * slope)
-            derivatives[compiled.Diagrams[i].[level].Part] <- Some estimate
+        // The terms of a derivative are the rarer outcome's chances given that the element is down, and given that it is up.
+        let record (level: int) (slope: float, size: float) =
+            let error = roundings[i] * size + rounding * slope
+            let lost = if size > 0.0 && others * error < 1e-300 && others > 0.0 then 1e-300 else 0.0
+            derivatives[levels[level].Part] <- Some(Estimate.numerical (others * error + lost) (others * max 0.0 slope))
+
+        let isFaint (level: int) =
+            outcome.Slopes[level] < 1e5 * roundings[i] * terms
+
+        outcome.Slopes |> Array.iteri (fun level slope -> record level (slope, terms + slope))
+
+        if gradient.IsAll && Seq.exists isFaint (seq { 0 .. levels.Length - 1 }) then
+            Pivotal.slopes control chances isFaint levels
+            |> List.iter (fun (level, found) -> record level found)
 
     let rarer = min down after[0]
-    let estimate = Estimate.numerical (rounding * rarer) rarer
+
+    let mayUnderflow =
+        rarer < 1e-290
+        && (rarer > 0.0 || chances |> Array.forall (fun own -> own.Up > 0.0 && own.Down > 0.0))
+
+    let estimate =
+        if mayUnderflow && outcomes.Length > 0 then
+            Estimate.proved (rounding * rarer + 1e-300) rarer
+        else
+            Estimate.proved (rounding * rarer) rarer
 
     { Reliability = if down <= after[0] then Estimate.complement estimate else estimate
       Unreliability = if down <= after[0] then estimate else Estimate.complement estimate

@@ -59,7 +59,7 @@ module internal Mixture =
 
     /// Laws with a few more failures than the true one: by a power of each unreliability, which keeps their order, and
     /// by the same extra chance for all, which keeps every state within reach however reliable the links become.
-    let private tiltedChances (chances: Chance[]) : Chance[] list =
+    let private tiltedChances (control: Control) (chances: Chance[]) : Chance[] list =
         let count = float chances.Length
         let expected (law: Chance[]) = Array.sumBy _.Down law
 
@@ -71,6 +71,7 @@ module internal Mixture =
 
         let byPower (extra: float) =
             let narrow (low: float, high: float) (_: int) =
+                Control.check control
                 let middle = (low + high) / 2.0
                 if expected (power middle) > expected chances + extra then middle, high else low, middle
 
@@ -96,7 +97,7 @@ module internal Mixture =
 
     /// Half the draws of a cut serve the value, and take it by its chance. The others serve one element's derivative, and
     /// take a cut through it: half of them any element alike, half by the size of its derivative.
-    let private logCutShares (weights: float[]) (cuts: int[][]) : float[] =
+    let private logCutShares (share: float) (weights: float[]) (cuts: int[][]) : float[] =
         let chances = cuts |> Array.map (fun cut -> -CutSearch.weightOf weights cut)
         let slopes = logSlopes weights cuts
         let anyCut, anySlope = logSum chances, logSum slopes
@@ -109,7 +110,7 @@ module internal Mixture =
         (cuts, chances)
         ||> Array.map2 (fun cut chance ->
             let relative = cut |> Array.fold (fun sum element -> logAdd sum perElement[element]) (log 0.5 - anyCut)
-            log (1.0 - NaturalShare - TiltedShare) + chance + relative)
+            log share + chance + relative)
 
     let private cutTree (cuts: int[][]) (logDensities: float[]) : CutTree =
         let element, skip, density = ResizeArray<int>(), ResizeArray<int>(), ResizeArray<float>()
@@ -139,14 +140,48 @@ module internal Mixture =
         closeTo 0
         { Element = element.ToArray(); Skip = skip.ToArray(); LogDensity = density.ToArray() }
 
-    let create (weights: float[]) (chances: Chance[]) (cuts: int[][]) : Mixture =
-        let tilted = tiltedChances chances
+    /// The law under which each element is down about as often as in a draw of one of these cuts. Where cuts are made by
+    /// combining a few weak spots in all ways, as around a ring, it gives the combinations that were never listed.
+    let private likeCuts (weights: float[]) (chances: Chance[]) (cuts: int[][]) : Chance[] =
+        let logChances, shares =
+            cuts |> Array.map (fun cut -> -CutSearch.weightOf weights cut), Array.create chances.Length -1.0
+
+        let anyCut = logSum logChances
+
+        for cut, logChance in Array.zip cuts logChances do
+            for element in cut do
+                shares[element] <- max 0.0 shares[element] + exp (logChance - anyCut)
+
+        // However reliable an element is, its derivative needs it down.
+        let least = 1.0 / (shares |> Array.sumBy (fun share -> if share >= 0.0 then 1.0 else 0.0))
+
+        (chances, shares)
+        ||> Array.map2 (fun chance share ->
+            let down = min 0.5 (chance.Down + max least share)
+            if share < 0.0 || down <= chance.Down then chance else { Up = 1.0 - down; Down = down })
+
+    /// The log of the sum of the cuts' chances.
+    let logMass (weights: float[]) (cuts: int[][]) : float =
+        cuts |> Array.map (fun cut -> -CutSearch.weightOf weights cut) |> logSum
+
+    let create (control: Control) (weights: float[]) (chances: Chance[]) (catalogue: CutSearch.Catalogue) : Mixture =
+        let tilted, cuts = tiltedChances control chances, catalogue.Cuts
+
+        // This is taken from the share of the cuts.
+        let lateShare =
+            if catalogue.Late.Length = 0 then 0.0
+            elif catalogue.Missed.Length = 0 then 0.1
+            else 0.35
 
         let laws =
-            (NaturalShare, chances) :: [ for law in tilted -> TiltedShare / float tilted.Length, law ]
-            |> Array.ofList
+            [| NaturalShare, chances
+               for law in tilted do
+                   TiltedShare / float tilted.Length, law
+               if lateShare > 0.0 then
+                   lateShare, likeCuts weights chances catalogue.Late |]
 
-        let logShares = logCutShares weights cuts
+        let logShares = logCutShares (1.0 - NaturalShare - TiltedShare - lateShare) weights cuts
+        Control.check control
 
         { Tilts = laws |> Array.map (fun (share, law) -> tilt share weights chances law)
           Cuts = cuts

@@ -67,7 +67,11 @@ let prepare
         let reduced = Reduction.seriesAndParallel chances structure
         let plan = Rare.plan control reduced.Chances reduced.Structure
 
-        run
-            $"Use --no-sensitivities, {looser}"
-            (Rare.sampler withGradient plan)
-            (Rare.solution plan >> Reduction.restore reduced)
+        let sample =
+            run
+                $"Use --no-sensitivities, {looser}"
+                (Rare.sampler control withGradient plan)
+                (Rare.solution plan >> Reduction.restore reduced)
+
+        // A saved part is known by its seed, and one that was drawn from the list alone must not pass for one of this plan.
+        fun seed -> sample (if plan.IsExtended then Seed.child -2L seed else seed)
