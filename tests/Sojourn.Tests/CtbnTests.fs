@@ -204,7 +204,7 @@ let private methods =
               (refusal (Analysis.run (by Method.Isolation) (Model.Ctbn model))).Message
       }
 
-      test "sampling names a state that it could have met and did not" {
+      test "sampling finds the rare move that explains the evidence" {
           let child =
               part "B"
               |> CtbnNode.ratesWhen [ ("A", "failed") ] (flips "9" "0")
@@ -212,9 +212,12 @@ let private methods =
 
           let model = create [] [ part "A" |> CtbnNode.rates (flips "1e-6" "0"); child ] "B=failed"
 
-          mentions
-              [ "fewer than 10 times: A=failed" ]
-              (said (analyze { sampling 5000L with Targets = [ "A@1" ]; Given = [ "B@1=failed" ] } model))
+          let found =
+              (analyze { sampling 5000L with Targets = [ "A@1" ]; Given = [ "B@1=failed" ] } model).["A@1=failed"]
+          // To first order in the two small rates.
+          let throughA = 1e-6 * (1.0 - (1.0 - exp -9.0) / 9.0)
+          withinNoise (throughA / (throughA + 1e-7)) found.Estimate
+          Expect.isLessThan found.Estimate.Error 0.02 "the error"
       }
 
       test "all rates become parameters" {

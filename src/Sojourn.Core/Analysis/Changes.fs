@@ -145,26 +145,6 @@ module Changes =
             | _ -> 0
           Warnings = before.Warnings }
 
-    /// From each path's view of the network before and after.
-    let private compared (pairs: (Replicates.Observed * Replicates.Observed)[]) : Effect list =
-        let ratio (isMtbf: bool) (seen: Replicates.Observed[]) =
-            let sums = Moments.create 0
-
-            seen
-            |> Array.iter (fun own ->
-                Moments.add (1.0 - own.Down, 0.0, [||]) ((if isMtbf then own.Frequency else 1.0), 0.0, [||]) sums)
-
-            if Moments.meanOfY sums = 0.0 then
-                Refuse.because (Fault.LimitReached("no failure was seen", "Use more transitions"))
-
-            fst (Moments.ratio sums)
-
-        [ for measure in [ "availability"; "mtbf" ] ->
-              let mean (side: _ -> Replicates.Observed) =
-                  ratio (measure = "mtbf") (Array.map side pairs)
-
-              { Measure = measure; Before = mean fst; After = Some(mean snd); Derivative = None } ]
-
     let private sampled
         (control: Control)
         (request: ChangeRequest)
@@ -176,21 +156,25 @@ module Changes =
         let instanceAt (point: Map<string, float>) =
             CtbnQuestion.instance { analysis with Parameters = point } question.Measures question
 
-        let nominal, changed = Course.create (instanceAt Map.empty), List.map instanceAt points
-
+        let courseAt = instanceAt >> Course.create >> Course.forLongRun control
+        let nominal, changed = courseAt Map.empty, List.map courseAt points
+        let memories = [ for course in nominal :: changed -> course, Memory.find control request.Seed course ]
         // A path warms up, and then lasts, for at least twice the time in which the network forgets.
-        let length =
-            lazy
-                (count,
-                 2.0
-                 * List.max
-                     [ for own in nominal.Instance :: changed -> Memory.window control request.Seed (Course.create own) ])
+        let length = count, 2.0 * List.max [ for _, memory in memories -> memory.Window ]
+
+        let doubts (seen: Replicates.Observed[]) =
+            let windows = 2.0 * Array.sumBy (fun (own: Replicates.Observed) -> own.Time) seen / snd length
+
+            [ yield! ctbn.Warnings
+              yield! memories |> List.collect (snd >> Memory.warnings) |> List.distinct
+              if windows < 200.0 then
+                  $"The paths last only {Numeral.rounded 2 windows} times as long as the network remembers, so they may have missed a slow state. The errors allow for that; more transitions reduce them." ]
+
+        let pooled = Replicates.pooled control request.Seed
 
         let seedOf (path: int) = Seed.child (int64 path) request.Seed
 
         let inPaths (work: int -> 'T) =
-            if not request.Method.IsRealisation then length.Force() |> ignore
-
             Blocks.extend
                 control
                 "Sampling"
@@ -206,10 +190,19 @@ module Changes =
             (warnings: string list)
             (paths: ((Replicates.Observed * Replicates.Observed) list * int64)[])
             =
-            { Each = paths |> Seq.map fst |> List.transpose |> List.map (Array.ofList >> compared)
+            let sets = paths |> Seq.map fst |> List.transpose |> List.map Array.ofList
+
+            let compared (memory: Course * Memory) (pairs: (Replicates.Observed * Replicates.Observed)[]) =
+                let (up, mtbf), (upAfter, mtbfAfter) =
+                    pooled memories.Head (Array.map fst pairs), pooled memory (Array.map snd pairs)
+
+                [ { Measure = "availability"; Before = up; After = Some upAfter; Derivative = None }
+                  { Measure = "mtbf"; Before = mtbf.Value; After = Some mtbfAfter.Value; Derivative = None } ]
+
+            { Each = List.map2 compared memories.Tail sets
               Transitions = Array.sumBy snd paths
               FamiliesSolved = solves
-              Warnings = ctbn.Warnings @ warnings }
+              Warnings = doubts (Array.map fst sets.Head) @ warnings }
 
         match request.Method with
         | ChangeMethod.BruteForce ->
@@ -217,8 +210,7 @@ module Changes =
                 let generator = Generator(seedOf path)
 
                 let seen =
-                    [ for course in nominal :: List.map Course.create changed ->
-                          Replicates.bruteForce control length.Value generator course ]
+                    [ for course in nominal :: changed -> Replicates.bruteForce control length generator course ]
 
                 [ for after in seen.Tail -> seen.Head, after ],
                 List.sumBy (fun (own: Replicates.Observed) -> own.Transitions) seen)
@@ -227,9 +219,7 @@ module Changes =
             inPaths (fun path ->
                 let generator = Generator(seedOf path)
 
-                let seen =
-                    [ for own in changed ->
-                          Replicates.augmented control length.Value generator (nominal, Course.create own) ]
+                let seen = [ for own in changed -> Replicates.augmented control length generator (nominal, own) ]
 
                 [ for both in seen -> both[0], both[1] ], seen |> List.sumBy (fun both -> both[0].Transitions))
             |> fromPairs 0 []
@@ -241,26 +231,41 @@ module Changes =
                         (count, request.Window)
                         (Generator(seedOf path))
                         nominal
-                        (List.map Instance.rates changed))
+                        (changed |> List.map _.Rates))
 
-            let before = Moments.ofReplicates [| for down, _, _ in paths -> 1.0 - down |]
+            let seen, memory = Array.map fst paths, snd memories.Head
+
+            let before, share =
+                fst (pooled memories.Head seen), Unseen.share nominal memory (float Paths, seen |> Array.sumBy _.Time)
+
+            // What a changed move may do where no path made it: its relative change times the share missed, or a window each time.
+            let missed (course: Course, own: Memory) =
+                let ofMove (rate: float) (after: float) =
+                    abs (after - rate) * (if rate > 0.0 then min (share / rate) own.Window else own.Window)
+
+                min (1.0 / Estimate.Z) (Array.map2 ofMove nominal.Rates course.Rates |> Array.fold max 0.0)
 
             { Each =
-                [ for slopes in List.transpose [ for _, own, _ in paths -> own ] ->
+                [ for slopes, after in List.zip (List.transpose [ for _, own in paths -> own ]) memories.Tail ->
                       [ { Measure = "availability"
                           Before = before
                           After = None
-                          Derivative = Some(Moments.ofReplicates [| for slope in slopes -> -slope |]) } ] ]
-              Transitions = paths |> Array.sumBy (fun (_, _, made) -> made)
+                          Derivative =
+                            Some(
+                                Moments.ofReplicates [| for slope in slopes -> -slope |]
+                                |> Unseen.atLeast (missed after)
+                            ) } ] ]
+              Transitions = seen |> Array.sumBy _.Transitions
               FamiliesSolved = 0
               Warnings =
-                ctbn.Warnings
+                doubts seen
                 @ [ "The errors leave out what the window cuts off, and the states that a path never showed." ] }
+
         | _ ->
             let instance = nominal.Instance
             let scheme = Isolation.prepare control (1.0, question.Groups) instance
 
-            if changed |> List.exists (fun own -> not (instance.Fits own.Values)) then
+            if changed |> List.exists (fun own -> not (instance.Fits own.Instance.Values)) then
                 Refuse.because (
                     Fault.Unsupported(
                         "a change adds a move or takes one away, which sampled isolation cannot follow",
@@ -269,8 +274,10 @@ module Changes =
                 )
 
             let replicate (path: int) =
-                let made = ref 0L
-                let solve = Replicates.familyPath length.Value (seedOf path) made (instance.Values.Length, scheme)
+                let made, shortest = ref 0L, ref infinity
+
+                let solve =
+                    Replicates.familyPath control length (seedOf path) (made, shortest) (instance.Values.Length, scheme)
 
                 let observe (kept: Isolation.Kept) (own: Instance) =
                     let next = Isolation.descend { control with Progress = ignore } solve own.Values scheme kept
@@ -278,11 +285,19 @@ module Changes =
                     let mean (name: string) =
                         (Isolation.mean control false own.Values (scheme, next) scheme.Quantities[name]).Value
 
-                    ({ Down = mean "unavailability"; Frequency = mean "failure-frequency"; Transitions = 0L }
+                    ({ Down = mean "unavailability"
+                       Frequency = mean "failure-frequency"
+                       Time = shortest.Value
+                       Transitions = 0L }
                     : Replicates.Observed),
                     next
 
-                let seen, kept = List.mapFold observe (Isolation.nothingKept scheme) (instance :: changed)
+                let seen, kept =
+                    List.mapFold
+                        observe
+                        (Isolation.nothingKept scheme)
+                        [ for course in nominal :: changed -> course.Instance ]
+
                 ([ for after in seen.Tail -> seen.Head, after ], made.Value), kept.Solved
 
             let paths, solves = Array.unzip (inPaths replicate)

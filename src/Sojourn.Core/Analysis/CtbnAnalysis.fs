@@ -4,7 +4,7 @@ module internal Sojourn.Core.CtbnAnalysis
 open Sojourn.Core.Ctbns
 
 /// What `auto` found when it sampled, and at which parameter values.
-type Trial = { At: Map<string, float>; Found: Bias list * string list }
+type Trial = { At: Map<string, float>; Found: CtbnIsolation.Check }
 
 [<RequireQualifiedAccess; NoEquality; NoComparison>]
 type Engine =
@@ -50,14 +50,10 @@ let private isolateOrSample (control: Control) (request: Request) (question: Ctb
 
         let found =
             Refuse.attempt (fun () -> CtbnIsolation.check control request question values)
-            |> Result.defaultWith (fun error -> [], [ error.Message ])
+            |> Result.defaultWith (fun error -> { Biases = []; Observed = []; Warnings = [ error.Message ] })
 
         match
-            // Paths that missed some states are no judge.
-            (if snd found |> List.exists (fun warning -> warning.StartsWith CtbnSampling.RareStates) then
-                 []
-             else
-                 fst found)
+            found.Observed
             |> List.tryFind (fun bias ->
                 (leads bias || not request.Measures.IsEmpty) && CtbnIsolation.exceeds 0.02 bias)
         with
@@ -117,12 +113,31 @@ let refresh (control: Control) (request: Request) (compiled: Compiled) : Compile
 
     { compiled with Request = request; Engine = engine }
 
+/// Like `refresh`, but `auto` chooses as it would for the new values alone.
+let renew (control: Control) (request: Request) (compiled: Compiled) : Compiled =
+    let again () =
+        let engine, reasons = choose control request compiled.Question
+        { compiled with Request = request; Engine = engine; Reasons = reasons }
+
+    match compiled.Engine with
+    | _ when not request.Method.IsAuto || (needsChain request).IsSome -> refresh control request compiled
+    | Engine.Exact chain ->
+        match
+            Refuse.attempt (fun () ->
+                MarkovCompilation.refresh control { request with MaxStates = chain.Request.MaxStates } chain)
+        with
+        | Ok own -> { compiled with Request = request; Engine = Engine.Exact own }
+        | Error _ -> again ()
+    | _ when request.Parameters = compiled.Request.Parameters && request.Seed = compiled.Request.Seed ->
+        refresh control request compiled
+    | _ -> again ()
+
 let solve (control: Control) (compiled: Compiled) : Answer =
     let request, question = compiled.Request, compiled.Question
 
     let answer =
         match compiled.Engine with
-        | Engine.Sampling -> CtbnSampling.solve control request question
+        | Engine.Sampling -> (CtbnSampling.solve control request question).Reported
         | Engine.Exact chain ->
             let blank, found = CtbnQuestion.answer question, MarkovAnalysis.solve control chain
 

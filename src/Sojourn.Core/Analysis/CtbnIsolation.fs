@@ -60,8 +60,14 @@ let solve (control: Control) (request: Request) (question: CtbnQuestion) (solved
     let found = [ for name in measuresOf request question -> name, outcomeOf name ]
     let lost = Collections.Generic.SortedSet<string>(StringComparer.Ordinal)
 
+    // A long-run probability is a ratio of sums of products, each with one rate for every state but one.
+    let ofRates =
+        2.0
+        * Tape.relativeRounding request.Parameters instance.Tape
+        * float (solved.Scheme.Subnetworks |> Array.sumBy _.States.Length)
+
     let result (measure: string) (outcome: Markov.Outcome) =
-        let estimate = Estimate.approximate outcome.Error outcome.Value
+        let estimate = Estimate.approximate (outcome.Error + ofRates * abs outcome.Value) outcome.Value
 
         let slopes, missing =
             MarkovAnalysis.slopes (request.Parameters, instance.Values, instance.Tape) instance.Zeros outcome
@@ -69,7 +75,7 @@ let solve (control: Control) (request: Request) (question: CtbnQuestion) (solved
 
         let described (name: string, value: float, slope: Estimate) =
             (name, defaultArg (question.Ctbn.Descriptions.TryFind name) "", value),
-            Estimate.approximate slope.Error slope.Value
+            Estimate.approximate (slope.Error + ofRates * abs slope.Value) slope.Value
 
         lost.UnionWith [ for name, _, _ in missing -> name ]
 
@@ -97,33 +103,45 @@ let solve (control: Control) (request: Request) (question: CtbnQuestion) (solved
               if lost.Count > 0 then
                   $"A rate is zero or has a kink here, so the derivatives by {Names.some lost} are left out." ] }
 
-/// Samples the values of an isolated answer, and gives what that shows, with the sampler's warnings.
-let check (control: Control) (request: Request) (question: CtbnQuestion) (isolated: Answer) : Bias list * string list =
+/// What sampling shows of an isolated answer.
+type Check =
+    {
+        Biases: Bias list
+        /// Those of them that rest on something that the paths saw. The others are only bounds.
+        Observed: Bias list
+        Warnings: string list
+    }
+
+let check (control: Control) (request: Request) (question: CtbnQuestion) (isolated: Answer) : Check =
     let own = { question with Measures = isolated.Results |> List.map _.Measure }
     let sampled = CtbnSampling.solve control { request with Sensitivities = false; Measures = [] } own
 
-    [ for result in sampled.Results ->
-          { Measure = result.Measure
-            Sampled = result.Estimate
-            Difference = Estimate.affine isolated[result.Measure].Value -1.0 result.Estimate } ],
-    List.except question.Ctbn.Warnings sampled.Warnings
+    let biases =
+        [ for result in sampled.Reported.Results ->
+              { Measure = result.Measure
+                Sampled = result.Estimate
+                Difference = Estimate.affine isolated[result.Measure].Value -1.0 result.Estimate } ]
+
+    { Biases = biases
+      Observed = biases |> List.filter (fun bias -> not (List.contains bias.Measure sampled.Bounded))
+      Warnings = List.except question.Ctbn.Warnings sampled.Reported.Warnings }
 
 /// Whether a bias is beyond three standard errors and this share of the value.
 let exceeds (share: float) (bias: Bias) : bool =
     abs bias.Difference.Value > 3.0 * bias.Difference.Error + (share + 1e-9) * abs bias.Sampled.Value
 
-let withCheck (seed: Seed) (biases: Bias list, warnings: string list) (answer: Answer) : Answer =
+let withCheck (seed: Seed) (check: Check) (answer: Answer) : Answer =
     let percent (bias: Bias) =
         $"{bias.Measure} by {Numeral.rounded 3 (100.0 * bias.Difference.Value / abs bias.Sampled.Value)}%%"
 
-    let shown = biases |> List.filter (fun bias -> bias.Sampled.Value <> 0.0 && exceeds 0.0 bias)
+    let shown = check.Observed |> List.filter (fun bias -> bias.Sampled.Value <> 0.0 && exceeds 0.0 bias)
 
     { answer with
-        Biases = biases
+        Biases = check.Biases
         Seed = Some seed
         Warnings =
             [ yield! answer.Warnings
-              for warning in warnings do
+              for warning in check.Warnings do
                   "In the check by sampling: " + warning
               if not shown.IsEmpty then
                   $"Sampling shows that isolation misses {Names.some (List.map percent shown)}." ] }

@@ -3,14 +3,13 @@ module internal Sojourn.Core.CtbnSampling
 
 open Sojourn.Core.Ctbns
 
-/// How the warning of rare states starts.
-[<Literal>]
-let RareStates = "Paths could enter these states, but did so fewer than 10 times"
+/// A sampled answer, and its measures that were the same in every sample, and so are known only within a bound.
+type Found = { Reported: Answer; Bounded: string list }
 
 /// The results among `wanted`, and what must be said of them.
-let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled) (answer: Answer) : Answer =
+let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled) (earlier: Found) : Found =
     let parameters, (moves, hidden) = Instance.parameters scoring.Course.Instance, Scoring.reach scoring
-    let found = sampled.Found |> List.filter (fst >> wanted)
+    let found, bounded = sampled.Found |> List.filter (fst >> wanted), List.filter wanted sampled.Bounded
 
     let named (holds: int -> bool) =
         [ for i in 0 .. scoring.Count - 1 do
@@ -31,13 +30,12 @@ let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled
         let slope (i: int) =
             let _, _, own = parameters[i]
 
-            // A move that was possible and never fired shows only half of its derivative.
-            if hidden[i] || (seen[i] > 0.0 && seen[i] < 0.5) then
+            if hidden[i] then
                 None
-            // One that was never possible can matter only in a share of paths too small to have been met.
+            // A move that was never possible can matter only in a share of paths too small to have been met.
             elif moves[i] && seen[i] = 0.0 && slopes[i].Value = 0.0 && own <> 0.0 then
                 let share = Estimate.unseen (max 1.0 (min sampled.Tally.Hits (float sampled.Samples)))
-                Some(parameters[i], Estimate.normal (abs (share * value.Value / own) / Estimate.Z) 0.0)
+                Some(parameters[i], Unseen.atLeast (abs (share * value.Value / own) / Estimate.Z) slopes[i])
             else
                 Some(parameters[i], slopes[i])
 
@@ -51,44 +49,66 @@ let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled
         [ yield! sampled.Warnings
           if sampled.Tally.Hits < 100.0 && found |> List.exists (fst >> CtbnQuestion.rewardOf >> Option.isNone) then
               $"Only {sampled.Tally.Hits} failures were seen for {Names.some (List.map fst found)}, so the errors are rough. Take more samples, or use --method exact or isolation."
+          if not bounded.IsEmpty then
+              $"Every sample gave the same {Names.some bounded}, so all that is known is the bound in the interval."
           if not (Seq.isEmpty unmet) then
-              $"{RareStates}: {Names.some unmet}. Whatever follows from them is missing from the values and their errors."
+              $"Paths could enter these states, but did so fewer than 10 times: {Names.some unmet}. What follows from them is missing from the values; the errors have only an allowance for it."
           if not rare.IsEmpty then
-              $"Fewer than 50 transitions depended on {Names.some rare}, so those derivatives are unreliable; with none, they are left out."
+              $"Fewer than 50 transitions depended on {Names.some rare}, so those derivatives are rough, as their errors show."
           if not lost.IsEmpty then
               $"A rate or a probability is zero or has a kink here, so the derivatives by {Names.some lost} are left out." ]
 
-    { answer with
-        Results = answer.Results @ List.map result found
-        Warnings = List.distinct (answer.Warnings @ warnings) }
+    { Reported =
+        { earlier.Reported with
+            Results = earlier.Reported.Results @ List.map result found
+            Warnings = List.distinct (earlier.Reported.Warnings @ warnings) }
+      Bounded = earlier.Bounded @ bounded }
 
 let private longRun
     (control: Control)
     (request: Request)
     (measures: string list)
-    (scoring: Scoring, window: float)
-    (answer: Answer)
-    : Answer =
-    let sampled = Windows.run control (Seed.child 0L request.Seed, request.Effort) window scoring
+    (scoring: Scoring, memory: Memory)
+    (earlier: Found)
+    : Found =
+    let course, counted = scoring.Course, [ "mtbf"; "mdt"; "failure-frequency" ]
+
+    let traps, countsFailures =
+        Recurrence.traps control course.Instance, measures |> List.exists (fun name -> List.contains name counted)
+    // A saved part is known by its seed, and one whose paths began elsewhere must not pass for one of these.
+    let seed = Seed.child (if traps.IsEmpty then 0L else 3L) request.Seed
+    let sampled = Windows.run control (seed, request.Effort) (memory, countsFailures) scoring
     let undefined = List.except (List.map fst sampled.Found) measures
+
+    let cause =
+        if sampled.Tally.Hits = 0.0 then
+            "no failure was seen in the long run"
+        else
+            $"fewer than {Windows.FewestFailures} failures were seen in the long run"
 
     if not (undefined.IsEmpty || request.Measures.IsEmpty || Control.isShard control) then
         Refuse.because (
             Fault.LimitReached(
-                $"{undefined.Head} cannot be estimated, as no failure was seen in the long run",
+                $"{undefined.Head} cannot be estimated, as {cause}",
                 "Take more samples, or use another method"
             )
         )
 
-    { answer with
-        Notes = answer.Notes @ [ $"A long-run sample is a window of {Numeral.rounded 3 window} time units." ]
-        Warnings =
-            answer.Warnings
-            @ [ if not undefined.IsEmpty then
-                    $"Left out, as no failure was seen in the long run: {Names.some undefined}." ] }
+    { earlier with
+        Reported.Notes =
+            [ yield! earlier.Reported.Notes
+              $"A long-run sample is a window of {Numeral.rounded 3 memory.Window} time units."
+              if course.Recurrent.IsSome && not traps.IsEmpty then
+                  $"There is no return from {Names.some traps}, which the network reaches in the end, so those paths start there." ]
+        Reported.Warnings =
+            [ yield! earlier.Reported.Warnings
+              if not undefined.IsEmpty then
+                  $"Left out, as {cause}: {Names.some undefined}."
+              if course.Recurrent.IsNone && request.Window.IsSome && not traps.IsEmpty then
+                  $"There is no return from {Names.some traps}. If the network can get there, and takes longer than the window, the long run is wrong." ] }
     |> report (fun name -> List.contains name measures) scoring sampled
 
-let private measured (control: Control) (request: Request) (question: CtbnQuestion) (blank: Answer) : Answer =
+let private measured (control: Control) (request: Request) (question: CtbnQuestion) (blank: Found) : Found =
     let wanted (name: string) = List.contains name question.Measures
     let scoring = lazy (Scoring.create request.Sensitivities (CtbnQuestion.instance request [ "mttf" ] question))
 
@@ -96,19 +116,23 @@ let private measured (control: Control) (request: Request) (question: CtbnQuesti
         Seed.child part request.Seed, request.Effort
 
     // A default measure that cannot be had leaves the others standing.
-    let optional (what: string) (first: unit -> 'T) (rest: 'T -> Answer -> Answer) (answer: Answer) =
+    let optional (what: string) (first: unit -> 'T) (rest: 'T -> Found -> Found) (earlier: Found) =
         match Refuse.attempt first with
-        | Ok found -> rest found answer
+        | Ok found -> rest found earlier
         | Error error when request.Measures.IsEmpty && wanted "mttf" ->
-            { answer with Warnings = answer.Warnings @ [ $"Left out {what}: {error.Message}" ] }
+            { earlier with
+                Reported.Warnings = earlier.Reported.Warnings @ [ $"Left out {what}: {error.Message}" ] }
         | Error error -> Refuse.error error
 
     let withWindow (measures: string list) () =
         let own = Scoring.create request.Sensitivities (CtbnQuestion.instance request measures question)
 
-        own,
-        request.Window
-        |> Option.defaultWith (fun () -> Memory.window control (Seed.child -2L request.Seed) own.Course)
+        let course = Course.forLongRun control own.Course
+
+        { own with Course = course },
+        match request.Window with
+        | Some window -> Memory.given window
+        | None -> Memory.find control (Seed.child -2L request.Seed) course
 
     let steps =
         [ match List.filter CtbnQuestion.isLongRun question.Measures with
@@ -119,16 +143,20 @@ let private measured (control: Control) (request: Request) (question: CtbnQuesti
           if List.exists wanted CtbnQuestion.atTime then
               report wanted scoring.Value (Runs.atTime control (effort 2L) request.Time.Value scoring.Value) ]
 
-    let answer = steps |> List.fold (fun so step -> step so) blank
+    let found = steps |> List.fold (fun so step -> step so) blank
+    let answer = found.Reported
 
     if answer.Results.IsEmpty then
         Refuse.because (Fault.LimitReached("no measure could be sampled", (List.last answer.Warnings).TrimEnd '.'))
 
-    { answer with
-        Results = answer.Results |> List.sortBy (fun result -> List.findIndex ((=) result.Measure) question.Measures) }
+    { found with
+        Reported.Results =
+            answer.Results |> List.sortBy (fun result -> List.findIndex ((=) result.Measure) question.Measures) }
 
-let solve (control: Control) (request: Request) (question: CtbnQuestion) : Answer =
-    let blank = { CtbnQuestion.answer question with Seed = Some request.Seed }
+let solve (control: Control) (request: Request) (question: CtbnQuestion) : Found =
+    let blank =
+        { Reported = { CtbnQuestion.answer question with Seed = Some request.Seed }
+          Bounded = [] }
 
     if question.Targets.Length = 0 then
         measured control request question blank

@@ -4,8 +4,8 @@ module internal Sojourn.Core.Replicates
 open Sojourn.Core.Ctbns
 open Sojourn.Core.Markov
 
-/// An unavailability and a failure frequency, and the transitions that it took to see them.
-type Observed = { Down: float; Frequency: float; Transitions: int64 }
+/// An unavailability and a failure frequency, the time in which they were seen, and the transitions that it took.
+type Observed = { Down: float; Frequency: float; Time: float; Transitions: int64 }
 
 let private stuck () : 'T =
     Refuse.because (
@@ -31,7 +31,7 @@ let private watch
     while time < warmUp do
         time <- time + step ()
         transitions <- transitions + 1L
-        if transitions &&& 0xFFFFFL = 0L then Control.check control
+        if transitions &&& 0xFFFL = 0L then Control.check control
 
     let warmed = transitions
     time <- 0.0
@@ -48,7 +48,7 @@ let private watch
         if wait = infinity || transitions - warmed > 1_000_000L * int64 (count - left + 100) then
             stuck ()
 
-        if transitions &&& 0xFFFFFL = 0L then Control.check control
+        if transitions &&& 0xFFFL = 0L then Control.check control
         time <- time + wait
         transitions <- transitions + 1L
 
@@ -63,7 +63,39 @@ let private watch
             levels[copy] <- level
 
     let total, made = time, transitions
-    Array.map2 (fun own failed -> { Down = own / total; Frequency = failed / total; Transitions = made }) down failures
+
+    Array.map2
+        (fun own failed -> { Down = own / total; Frequency = failed / total; Time = total; Transitions = made })
+        down
+        failures
+
+/// The availability and the MTBF from independent paths, with an allowance for what they missed.
+let pooled
+    (control: Control)
+    (seed: Seed)
+    (course: Course, memory: Memory)
+    (seen: Observed[])
+    : Estimate * Lazy<Estimate> =
+    let ratio (top: Observed -> float) (bottom: Observed -> float) =
+        let sums = Moments.create 0
+        seen |> Array.iter (fun own -> Moments.add (top own, 0.0, [||]) (bottom own, 0.0, [||]) sums)
+        fst (Moments.ratio sums)
+
+    let share = Unseen.share course memory (float seen.Length, Array.sumBy _.Time seen)
+    let down = ratio _.Down (fun _ -> 1.0) |> Unseen.atLeast share |> Unseen.within (0.0, 1.0)
+
+    Estimate.complement down,
+    lazy
+        (let frequency = ratio _.Frequency (fun _ -> 1.0)
+
+         if frequency.Value = 0.0 then
+             Refuse.because (Fault.LimitReached("no failure was seen", "Use more transitions"))
+
+         let least = Unseen.ofFrequency (share, Unseen.burst control seed memory course, memory.Window) frequency
+
+         ratio (fun own -> 1.0 - own.Down) _.Frequency
+         |> Unseen.atLeast (Unseen.ofMeanTime (share, 1.0 - down.Value) (least, frequency.Value))
+         |> Unseen.within (0.0, infinity))
 
 /// A path through the whole network.
 let bruteForce (control: Control) (length: int * float) (generator: Generator) (course: Course) : Observed =
@@ -88,14 +120,20 @@ let augmented
     let start = Array.zeroCreate<int> nominal.Firsts.Length
     Course.start nominal generator (fun _ -> -1) ignore start |> ignore
     let copies = [| start; Array.copy start |]
+
+    if changed.Recurrent <> nominal.Recurrent then
+        Course.start changed generator (fun _ -> -1) ignore copies[1] |> ignore
+
     let pair = Pair([| nominal; changed |], copies)
     watch control length nominal.Instance copies (fun () -> pair.Step generator)
 
-/// A family's long run and flows from a path with `count` transitions of its own nodes. Adds all its transitions to `made`.
+/// A family's long run and flows from a path with `count` transitions of its own nodes. Adds all its transitions to `made`,
+/// and lowers `shortest` to its time.
 let familyPath
+    (control: Control)
     (count: int, warmUp: float)
     (seed: Seed)
-    (made: int64 ref)
+    (made: int64 ref, shortest: float ref)
     (tapeSize: int, scheme: Isolation.Scheme)
     (family: int)
     (rates: float[])
@@ -136,10 +174,12 @@ let familyPath
         clock <- clock + wait
         state <- chain.Target[move]
         steps <- steps + 1L
+        if steps &&& 0xFFFFL = 0L then Control.check control
 
     if chain.Moves = 0 then spent[0] <- 1.0
     made.Value <- made.Value + steps
     let time = Array.sum spent
+    if chain.Moves > 0 then shortest.Value <- min shortest.Value time
 
     { Distribution = spent |> Array.map (fun own -> own / time)
       Error = 0.0
@@ -147,14 +187,14 @@ let familyPath
       Potentials = fun _ _ -> invalidOp "a sampled family has no potentials" },
     fired |> Array.map (fun own -> own / time)
 
-/// From one path of the nominal network: the unavailability, π Q g for each set of changed rates, and the transitions.
+/// From one path of the nominal network: what it saw, and π Q g for each set of changed rates.
 let realised
     (control: Control)
     (count: int, window: PotentialWindow)
     (generator: Generator)
     (course: Course)
     (changed: float[] list)
-    : float * float list * int64 =
+    : Observed * float list =
     let instance, ctbn = course.Instance, course.Instance.Bound.Ctbn
     let length = PathLength.TransitionsOf([ for node in instance.Down.Value.Nodes -> ctbn.Nodes[node].Name ], count)
     let path = SamplePath.draw control generator length (Walker course, course)
@@ -180,6 +220,8 @@ let realised
                           (rates[move] - course.Rates[move]) * (potentials[target] - potentials[state])
                       | _ -> () ]
 
-    over (fun _ -> Piece.value instance.Values instance.Down.Value states),
-    List.map (slope >> over) changed,
-    int64 path.Count
+    { Down = over (fun _ -> Piece.value instance.Values instance.Down.Value states)
+      Frequency = nan
+      Time = path.Duration
+      Transitions = int64 path.Count },
+    List.map (slope >> over) changed

@@ -45,6 +45,8 @@ type Ctbn =
             StartOrder: int[]
             /// What the parameters belong to.
             Descriptions: Map<string, string>
+            /// In an encoded fault tree, the rate from which a move stands for an instant. Otherwise infinite.
+            GateRate: float
             Warnings: string list
         }
 
@@ -339,4 +341,5 @@ module internal Checked =
             Digraph.order nodes.Length (fun own -> nodes[own].StartParents) everyNode
             |> Result.defaultWith circular
           Descriptions = Map.empty
+          GateRate = infinity
           Warnings = List.ofSeq work.Warnings }

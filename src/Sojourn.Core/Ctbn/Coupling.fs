@@ -59,9 +59,21 @@ type internal Pair(courses: Course[], states: int[][]) =
 
         wait
 
+/// What a sampler of the long run must know of a network's memory.
+[<NoEquality; NoComparison>]
+type internal Memory =
+    {
+        /// A time in which it forgets its state.
+        Window: float
+        /// The states from which that was tried, rare ones among them.
+        Starts: int[][]
+        /// States of nodes, as "Node=state", that it did not forget in any time that could be sampled.
+        Unforgotten: string list
+    }
+
 /// How long a network remembers. Once two coupled copies have met they stay together, so the chance that they are still apart
 /// bounds what any earlier state can matter.
-[<RequireQualifiedAccess>]
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Memory =
     [<Literal>]
     let private Pairs = 64
@@ -69,7 +81,7 @@ module internal Memory =
     [<Literal>]
     let private MostSteps = 20_000_000
 
-    /// The time for two copies to meet: infinite if they are stuck apart, and NaN if the steps run out.
+    /// The time for two copies to meet: infinite if they are stuck apart, and NaN if the steps run out. It moves the copies.
     let private meeting
         (control: Control)
         (generator: Generator)
@@ -77,22 +89,40 @@ module internal Memory =
         (course: Course)
         (copies: int[][])
         : float =
-        let both = Pair([| course; course |], Array.map Array.copy copies)
+        Control.check control
+        let both = Pair([| course; course |], copies)
         let mutable time = 0.0
 
         while both.Apart > 0 && time < infinity do
             steps.Value <- steps.Value - 1
-            if steps.Value % 65536 = 0 then Control.check control
+            if steps.Value % 4096 = 0 then Control.check control
             time <- if steps.Value < 0 then nan else time + both.Step generator
 
         time
 
-    /// One and a half times the longest that some pairs take to meet. One copy starts in an initial state. So that rare and slow
-    /// states are met, the other starts where a walk leads that takes all moves equally often, or else with each node in each of
-    /// its states in turn. The network may never be in such a state, so a pair of that kind which does not meet is passed over.
-    let window (control: Control) (seed: Seed) (course: Course) : float =
+    /// The rows that are left most slowly, each as the states of a node and its parents. A joint state can hold a network though
+    /// each of its parts is common.
+    let private slowestRows (possible: bool[][]) (course: Course) : (int * int) list[] =
+        [| for index in course.Instance.Kept do
+               let node = course.Instance.Bound.Ctbn.Nodes[index]
+
+               for KeyValue(entry, witness) in node.Witnesses do
+                   if witness.Length > 1 && witness |> List.forall (fun (parent, state) -> possible[parent][state]) then
+                       for state in Recurrence.listed possible[index] ->
+                           (course.Exits[node.FirstRow + entry * node.States.Length + state], -witness.Length),
+                           (index, state) :: witness |]
+        |> Seq.sortBy fst
+        |> Seq.truncate Pairs
+        |> Seq.map snd
+        |> Array.ofSeq
+
+    /// The window is one and a half times the longest that some pairs take to meet. One copy starts in an initial state. So that rare and
+    /// slow states are met, the other starts where a walk leads that takes all moves equally often, or with each node in each of its
+    /// states in turn, or in a slow row. The network may never be in a state of the last two kinds, so one that is not forgotten
+    /// is only named.
+    let find (control: Control) (seed: Seed) (course: Course) : Memory =
         let generator, kept, ctbn = Generator seed, course.Instance.Kept, course.Instance.Bound.Ctbn
-        let scrambler = Walker(Course.withRates (course.Rates |> Array.map (sign >> float)) course)
+        let scrambler, starts, unforgotten = Walker(Course.levelled course), ResizeArray<int[]>(), ResizeArray<string>()
         let walked, placed = ref MostSteps, ref MostSteps
         let turns = Array.init ctbn.Nodes.Length (fun _ -> int (generator.Bits() >>> 40))
         let widest = kept |> Array.fold (fun most node -> max most (Checked.size ctbn node)) 0
@@ -109,20 +139,59 @@ module internal Memory =
             for _ in 0 .. int (generator.Uniform() * 4.0 * float (Array.sumBy (Checked.size ctbn) kept)) do
                 scrambler.Step(generator, infinity) |> ignore
 
-            meeting control generator walked course [| first; scrambler.States |]
+            starts.Add(Array.copy scrambler.States)
+            meeting control generator walked course [| first; Array.copy scrambler.States |]
+
+        let known = System.Collections.Generic.Dictionary<int[], bool[][]>(Tuples.comparer)
+
+        let possibleFrom (first: int[]) =
+            course.Recurrent
+            |> Option.defaultWith (fun () ->
+                if not (known.ContainsKey first) then
+                    known[Array.copy first] <-
+                        Recurrence.reachable control (fun node -> [| first[node] |]) course.Instance
+
+                known[first])
+
+        let fromPlaced (first: int[]) (second: int[]) =
+            let before = Array.copy second
+
+            let time =
+                if placed.Value < 0 then
+                    0.0
+                else
+                    meeting control generator placed course [| first; second |]
+
+            if starts.Count < 3 * Pairs then starts.Add before
+
+            if System.Double.IsFinite time then
+                time
+            else
+                let apart = kept |> Array.filter (fun node -> first[node] <> second[node])
+                let unmoved = apart |> Array.filter (fun node -> second[node] = before[node])
+
+                for node in (if unmoved.Length > 0 then unmoved else apart) do
+                    unforgotten.Add $"{ctbn.Nodes[node].Name}={ctbn.Nodes[node].States[second[node]]}"
+
+                0.0
 
         let inTurn (pair: int) =
             let first = start ()
-            let second = Array.copy first
+            let second, possible = Array.copy first, possibleFrom first
 
             for node in kept do
-                let states = Checked.reachable ctbn (Array.get course.Rates) node [ first[node] ]
+                let states = Recurrence.listed possible[node]
                 second[node] <- states[(pair + turns[node]) % states.Length]
 
                 if (pair + 1) % widest = 0 then
                     turns[node] <- int (generator.Bits() >>> 40)
 
-            meeting control generator placed course [| first; second |]
+            fromPlaced first second
+
+        let inRow (first: int[]) (states: (int * int) list) =
+            let second = Array.copy first
+            states |> List.iter (fun (node, state) -> second[node] <- state)
+            fromPlaced (Array.copy first) second
 
         let times, remedy =
             Array.init Pairs afterWalk,
@@ -142,12 +211,27 @@ module internal Memory =
             )
             |> Refuse.because
 
-        match
-            Array.init (max Pairs (min 4096 (4 * widest))) inTurn
-            |> Array.filter System.Double.IsFinite
-            |> Array.append times
-            |> Array.max
-        with
+        placed.Value <- MostSteps + 3 * (MostSteps - walked.Value)
+        let longest = Array.init (max Pairs (min 4096 (4 * widest))) inTurn |> Array.append times |> Array.max
+        let first = start ()
+
+        let slowest =
+            slowestRows (possibleFrom first) course
+            |> Array.fold (fun most row -> max most (inRow first row)) 0.0
+
         // A network that cannot move has no time scale.
-        | 0.0 -> 1.0
-        | longest -> 1.5 * longest
+        { Window =
+            if slowest > 1.5 * longest then 1.5 * slowest
+            elif longest = 0.0 then 1.0
+            else 1.5 * longest
+          Starts = starts.ToArray()
+          Unforgotten = List.ofSeq (Seq.distinct unforgotten) }
+
+    /// With a window that the user vouches for.
+    let given (window: float) : Memory =
+        { Window = window; Starts = [||]; Unforgotten = [] }
+
+    let warnings (memory: Memory) : string list =
+        [ if not memory.Unforgotten.IsEmpty then
+              $"Paths that were put in {Names.some memory.Unforgotten} did not return. If the network can get there, however seldom, its long run may be anything, and the errors say so. "
+              + "Use --method exact or isolation, or vouch for a --window." ]

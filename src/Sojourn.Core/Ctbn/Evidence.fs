@@ -1,5 +1,6 @@
 /// A node's distribution given evidence, by importance sampling (after Fan and Shelton, 2008). A node that is seen over an
-/// interval is held still, and one that must soon be seen in another state is hurried; the weight undoes both.
+/// interval is held still, and one that must soon be seen in another state is hurried; the weight undoes both. Half
+/// the paths also make rare moves more often, since one of those may be what explains the evidence.
 module internal Sojourn.Core.Ctbns.Evidence
 
 open System
@@ -66,7 +67,7 @@ let private follow
 
                 let node = walker.Step(generator, until)
                 weight <- weight + excess * (walker.Now - before) - (if node < 0 then 0.0 else log tilts[node])
-                if walker.Transitions &&& 0xFFFFL = 0L then Control.check control
+                if walker.Transitions &&& 0xFFFL = 0L then Control.check control
 
             for own in due[index] do
                 if walker.States[own.Node] <> own.State then weight <- -infinity
@@ -77,15 +78,81 @@ let private follow
 
         weight
 
+/// The course with its rare moves and initial states made likely enough to be met by the horizon, if it has any.
+let private boosted (horizon: float) (course: Course) : Course option =
+    let instance = course.Instance
+    let least = min 0.3 (2.0 / float instance.Kept.Length)
+
+    let rates =
+        course.Rates
+        |> Array.map (fun rate -> if rate > 0.0 && horizon > 0.0 then max rate (least / horizon) else rate)
+
+    let isRare (node: int) =
+        Checked.moves instance.Bound.Ctbn node
+        |> Seq.exists (fun move -> rates[move] > 3.0 * course.Rates[move])
+        || instance.Bound.Starts[node]
+           |> Seq.concat
+           |> Seq.exists (fun (_, step) -> instance.Values[step] < 0.1 * least)
+
+    if Array.exists isRare instance.Kept then
+        Some { Course.withRates rates course with LeastChance = 0.3 * least }
+    else
+        None
+
+/// By what factor the evidence may be likelier under parent states that fewer than ten paths met, than under any that more did.
+/// `visits` are by row.
+let private hiddenGain
+    (control: Control)
+    (horizon: float)
+    (sightings: Sighting[])
+    (visits: float[])
+    (course: Course)
+    : float =
+    let ctbn, possible = course.Instance.Bound.Ctbn, Recurrence.possible control course.Instance
+
+    let ofNode (node: Node) =
+        let row (entry: int) (state: int) =
+            node.FirstRow + entry * node.States.Length + state
+
+        let met, seldom =
+            Recurrence.entries possible node
+            |> Array.partition (fun entry -> Array.sum visits[row entry 0 .. row (entry + 1) 0 - 1] >= 10.0)
+
+        [ for state in 0 .. (if met.Length = 0 || seldom.Length = 0 then -1 else node.States.Length - 1) do
+              let moves (entries: int[]) =
+                  entries |> Array.collect (Recurrence.moves ctbn node state)
+
+              let slowest (entries: int[]) =
+                  entries |> Seq.map (fun entry -> course.Exits[row entry state]) |> Seq.min
+
+              let fastest = Array.zeroCreate<float> node.States.Length
+
+              for move in moves met do
+                  fastest[ctbn.Rows.Target[move]] <- max fastest[ctbn.Rows.Target[move]] course.Rates[move]
+
+              exp (horizon * (slowest met - slowest seldom))
+
+              for move in moves seldom do
+                  if course.Rates[move] > 0.0 then
+                      course.Rates[move] / fastest[ctbn.Rows.Target[move]] ]
+        |> List.fold max 1.0
+
+    sightings
+    |> Seq.map _.Node
+    |> Seq.distinct
+    |> Seq.fold (fun gain node -> gain * ofNode ctbn.Nodes[node]) 1.0
+
 /// The results are the probability of the evidence, then that of each state of each target, and `names` are theirs.
 let run
     (control: Control)
     (seed: Seed, effort: Effort)
     (names: string list)
     (targets: (int * float)[], sightings: Sighting[])
-    (scoring: Scoring)
+    (given: Scoring)
     : Sampled =
-    let ctbn = scoring.Course.Instance.Bound.Ctbn
+    let ctbn = given.Course.Instance.Bound.Ctbn
+    let horizon = Array.append (Array.map snd targets) (sightings |> Array.map _.Until) |> Array.max
+    let scoring, other = { given with Extra = ctbn.Rows.States }, boosted horizon given.Course
     let forced = Array.create ctbn.Nodes.Length -1
     sightings |> Array.iter (fun own -> if own.From = 0.0 then forced[own.Node] <- own.State)
 
@@ -93,24 +160,52 @@ let run
         [| for place, (node, _) in Array.indexed targets do
                for state in 0 .. Checked.size ctbn node - 1 -> place, state |]
 
-    let newPath (walker: Walker) =
-        let path, score, states =
-            follow control (targets, sightings) walker, Array.zeroCreate scoring.Count, Array.zeroCreate targets.Length
+    // A path from either course is weighted by its true density over the mean of its densities in the two.
+    let newPath (walker: Walker) (visits: float[]) =
+        let score, states, logRatio = Array.zeroCreate scoring.Count, Array.zeroCreate targets.Length, ref 0.0
+
+        let sides =
+            [| scoring, walker
+               for course in Option.toList other do
+                   { scoring with Course = course }, Walker course |]
+            |> Array.map (fun (own, mover) ->
+                mover.Visits <- visits
+                own, mover, follow control (targets, sightings) mover)
 
         fun (generator: Generator) (seen: float[]) ->
-            let start = Scoring.start scoring generator (Array.get forced) score walker
-            let weight = log start + path generator states
-            walker.Collect(Scoring.collector scoring score seen)
-            weight, score, states
+            Control.check control
+            let own, mover, path = sides[if other.IsSome && generator.Uniform() < 0.5 then 1 else 0]
+            let start = Scoring.start own generator (Array.get forced) score mover
+            let scored = Scoring.collector scoring score seen
+
+            match other with
+            | None ->
+                let weight = log start + path generator states
+                mover.Collect scored
+                weight, score, states
+            | Some course ->
+                logRatio.Value <- Course.logRaised course (Array.get forced) mover.States
+                let weight, real = log start + path generator states, scoring.Course.Rates
+
+                mover.Collect(fun move firings time ->
+                    scored.Invoke(move, firings, time)
+                    let raised = course.Rates[move]
+
+                    if raised > real[move] then
+                        logRatio.Value <-
+                            logRatio.Value + firings * log (raised / real[move]) - (raised - real[move]) * time)
+
+                weight + log 2.0 - max 0.0 logRatio.Value - Elementary.log1p (exp -(abs logRatio.Value)), score, states
 
     // Weights are kept over the largest in a pilot, so that long evidence does not underflow.
     let pilot, generator = Walker scoring.Course, Generator(Seed.child -1L seed)
-    let pilotPath, unused = newPath pilot, Scoring.counts scoring
+    let pilotPath, unused = newPath pilot null, Scoring.counts scoring
     let largest = Seq.max (Seq.init 256 (fun _ -> let weight, _, _ = pilotPath generator unused in weight))
     let scale = if Double.IsFinite largest then largest else 0.0
 
     let newWork (walker: Walker) =
-        let path = newPath walker
+        let visits = Array.zeroCreate<float> scoring.Extra
+        let path = newPath walker visits
 
         fun (generator: Generator) (count: int64) (sums: float[][]) (seen: float[]) ->
             for _ in 1L .. count do
@@ -122,6 +217,8 @@ let run
                     let own = if states[fst outcomes[index]] = snd outcomes[index] then weight else 0.0
                     Moments.add (own, own, score) (weight, weight, score) sums[index + 1]
 
+            Array.blit visits 0 seen (seen.Length - visits.Length) visits.Length
+            Array.Clear visits
             0.0
 
     // A probability below a tenth is taken to the precision of a tenth, or a rare state would hold up the rest.
@@ -136,7 +233,10 @@ let run
             tally.Sums[1..] |> Array.fold (fun most sums -> max most (needed sums)) (1000.0 / count)
 
     let tally, warnings =
-        Tally.sampler scoring (outcomes.Length + 1, 1, 20.0 + 2.0 * float pilot.Transitions / 256.0) newWork
+        Tally.sampler
+            scoring
+            (outcomes.Length + 1, 1, 20.0 + (if other.IsSome then 5.0 else 2.0) * float pilot.Transitions / 256.0)
+            newWork
         |> Sampling.run control seed (effort, "Ask for less precision, or use --method exact") growth
 
     let worth, samples = Moments.effectiveCount tally.Sums[1], int64 (Moments.count tally.Sums[0])
@@ -148,23 +248,37 @@ let run
         )
         |> Refuse.because
 
+    let evidence, leverage = exp scale * Moments.meanOfX tally.Sums[0], Unseen.leverage scoring
+    let gain = hiddenGain control horizon sightings tally.Seen[tally.Seen.Length - scoring.Extra ..] scoring.Course
+    // The share of the evidence's probability that lies in paths of a kind that was not drawn. No weight is much above 1.
+    let hidden = if gain > 1.0 then Unseen.events * min gain (2.0 / evidence) / float samples else 0.0
+    let missed = max hidden (Unseen.events / worth)
+
     let result (index: int) (sums: float[]) =
         let value, slopes = Moments.ratio sums
-        let unseen = Estimate.proportion 0L (int64 worth)
 
-        if index = 0 then
-            Estimate.affine 0.0 (exp scale) value, Array.map (Estimate.affine 0.0 (exp scale)) slopes
-        elif value.Value = 0.0 then
-            unseen, [||]
-        elif value.Value = 1.0 then
-            Estimate.complement unseen, [||]
-        else
-            value, slopes
+        let found, foundSlopes =
+            if index = 0 then
+                let own, ownSlopes = Unseen.allow leverage (missed * value.Value) (value, slopes)
+                Estimate.affine 0.0 (exp scale) own, Array.map (Estimate.affine 0.0 (exp scale)) ownSlopes
+            else
+                let rarer = min value.Value (1.0 - value.Value)
+                let few = Sampling.forFewEvents rarer value.Error
+
+                Unseen.allow
+                    leverage
+                    (min (1.0 / Estimate.Z) (max missed (if few > value.Error then few else 0.0)))
+                    (value, slopes)
+
+        Unseen.within (0.0, 1.0) found, foundSlopes
 
     { Found = List.zip names (List.ofArray (Array.mapi result tally.Sums))
+      Bounded = []
       Samples = samples
       Tally = { tally with Hits = infinity }
       Warnings =
         [ yield! warnings
+          if hidden > max 0.02 (Unseen.events / worth) then
+              "The evidence would be much likelier under parent states that few paths met, and most of the errors is an allowance for those. Take more samples, or use --method exact."
           if worth < 500.0 then
               $"The paths' weights are so uneven that they are worth only {Numeral.rounded 2 worth} samples, and the errors may be too small." ] }

@@ -39,6 +39,8 @@ type Solution =
         Flows: float[]
         /// By output, the shares of its states and its rates.
         Isolated: (float[] * float[])[]
+        /// The token that its potentials obey. A later call with another cannot use it.
+        Cancellation: System.Threading.CancellationToken
     }
 
 /// By family, its solutions so far, the latest first. A family is solved again only for rates that it has not had.
@@ -129,7 +131,14 @@ let prepare (control: Control) (together: float, groups: int[] list) (instance: 
 let nothingKept (scheme: Scheme) : Kept =
     { Solutions = Array.create scheme.Families.Length []; Solved = 0 }
 
-/// A family's exact long run. A solution outlives the call, so it must not hold on to the caller's control.
+/// A small family is solved too soon to need one.
+let private tokenFor (control: Control) (subnetwork: Subnetwork) : System.Threading.CancellationToken =
+    if subnetwork.States.Length > 500 then
+        control.Cancellation
+    else
+        System.Threading.CancellationToken.None
+
+/// A family's exact long run. A solution outlives the call, so it holds on to nothing of the caller's control but the token.
 let exactly (solving: Solving) (scheme: Scheme) (family: int) (rates: float[]) : Equilibrium * float[] =
     let subnetwork = scheme.Subnetworks[family]
 
@@ -144,7 +153,8 @@ let exactly (solving: Solving) (scheme: Scheme) (family: int) (rates: float[]) :
                   for own in 0 .. output.States.Length - 1 do
                       output.StateOf |> Array.map (fun state -> if state = own then 1.0 else 0.0) ]
 
-    let found = Equilibrium.solve { solving with Control = Control.defaults } probes rates subnetwork.Prepared
+    let control = Control.withCancellation (tokenFor solving.Control subnetwork) Control.defaults
+    let found = Equilibrium.solve { solving with Control = control } probes rates subnetwork.Prepared
     found, Subnetwork.flows found.Distribution rates subnetwork
 
 /// The pass down. `solve family rates` gives a family's long run and flows.
@@ -173,11 +183,20 @@ let descend
                 )
             )
 
-        { Rates = rates; Equilibrium = equilibrium; Flows = flows; Isolated = isolated }
+        { Rates = rates
+          Equilibrium = equilibrium
+          Flows = flows
+          Isolated = isolated
+          Cancellation = tokenFor control scheme.Subnetworks[family] }
 
     let visit (family: int) (earlier: Solution list) =
         let rates = scheme.Subnetworks[family].Slots |> Array.map (Array.get slots)
-        let same, others = earlier |> List.partition (fun own -> own.Rates = rates)
+
+        let same, others =
+            earlier
+            |> List.partition (fun own ->
+                own.Rates = rates && own.Cancellation = tokenFor control scheme.Subnetworks[family])
+
         let solution = List.tryHead same |> Option.defaultWith (fun () -> fresh family rates)
 
         for output, (_, own) in Array.zip scheme.Outputs[family] solution.Isolated do
@@ -188,14 +207,15 @@ let descend
     let solutions = Array.mapi visit kept.Solutions
     { Solutions = solutions; Solved = solved.Value }
 
-/// Carries back through one family what a quantity owes to its readings and outputs. `adjoint` is by slot.
+/// Carries back through one family what a quantity owes to its readings and outputs. `adjoint` is by slot. Gives its part of
+/// the outcome's `Blur`.
 let private ascend
     (values: float[])
     (scheme: Scheme)
     (family: int, solution: Solution)
     (own: Reading list)
     (adjoint: Adjoint)
-    : unit =
+    : float =
     let subnetwork, distribution = scheme.Subnetworks[family], solution.Equilibrium.Distribution
     let chain = subnetwork.Prepared.Chain
     // What the quantity gains by a unit of time in each state, and by each firing of a move.
@@ -244,8 +264,14 @@ let private ascend
         for state in 0 .. chain.States - 1 do
             for move in chain.Offset[state] .. chain.Offset[state + 1] - 1 do
                 let slot = subnetwork.Slots[chain.Rate[move]]
+                // A rise that was lost in rounding still has its share of the blur.
+                adjoint.Noise[slot] <- max adjoint.Noise[slot] 1e-300
                 Tape.credit slot (distribution[state] * earned[move]) potentials.Error adjoint
                 Tape.credit slot (distribution[state] * potentials.Rise(chain, state, move)) potentials.Error adjoint
+
+        potentials.Error * size
+    else
+        0.0
 
 /// A quantity at the rates of the last pass down.
 let mean
@@ -267,23 +293,27 @@ let mean
     let gradient () =
         let adjoint, byFamily = Tape.adjoint scheme.SlotCount, quantity |> List.groupBy fst |> Map
 
-        for family in scheme.Families.Length - 1 .. -1 .. 0 do
-            Control.check control
+        let blur =
+            [ for family in scheme.Families.Length - 1 .. -1 .. 0 do
+                  Control.check control
 
-            ascend
-                values
-                scheme
-                (family, kept.Solutions[family].Head)
-                (defaultArg (byFamily.TryFind family) [] |> List.map snd)
-                adjoint
+                  ascend
+                      values
+                      scheme
+                      (family, kept.Solutions[family].Head)
+                      (defaultArg (byFamily.TryFind family) [] |> List.map snd)
+                      adjoint ]
 
         { Slope = adjoint.Slope[.. values.Length - 1]
-          Noise = adjoint.Noise[.. values.Length - 1] }
+          Noise = adjoint.Noise[.. values.Length - 1] },
+        List.sum blur
+
+    let slopes = if withGradient then Some(gradient ()) else None
 
     { Value = List.sum terms
       Error = List.sumBy abs terms * (kept.Solutions |> Array.sumBy (fun own -> own.Head.Equilibrium.Error))
-      Adjoint = if withGradient then Some(gradient ()) else None
-      Blur = 0.0
+      Adjoint = Option.map fst slopes
+      Blur = slopes |> Option.fold (fun _ (_, blur) -> blur) 0.0
       Proof = Proof.Estimated
       Solvers = [] }
 

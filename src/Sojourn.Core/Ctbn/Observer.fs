@@ -11,6 +11,8 @@ type internal Scoring =
         Course: Course
         /// The number of derivatives: of the parameters, or none.
         Count: int
+        /// Further counts that a sampler keeps.
+        Extra: int
         /// By move, the state that it enters, in a numbering of all nodes' states.
         Enters: int[]
         /// By step.
@@ -31,6 +33,7 @@ module internal Scoring =
 
         { Course = Course.create instance
           Enters = enters
+          Extra = 0
           Count = if withGradient then instance.Tape.Parameters.Length else 0
           Jacobian =
             if withGradient then
@@ -38,9 +41,21 @@ module internal Scoring =
             else
                 Array.create instance.Values.Length [||] }
 
-    /// Counts of transitions: for each parameter, then for each state of each node.
+    /// For following paths without scoring them.
+    let blank (course: Course) : Scoring =
+        { Course = course
+          Count = 0
+          Extra = 0
+          Enters = [||]
+          Jacobian = Array.create course.Instance.Values.Length [||] }
+
+    /// Counts of transitions: for each parameter, then for each state of each node. The extra counts come last.
     let counts (scoring: Scoring) : float[] =
-        Array.zeroCreate (scoring.Count + (scoring.Course.Instance.Bound.Ctbn.Nodes |> Array.sumBy _.States.Length))
+        Array.zeroCreate (
+            scoring.Count
+            + scoring.Extra
+            + (scoring.Course.Instance.Bound.Ctbn.Nodes |> Array.sumBy _.States.Length)
+        )
 
     /// Adds `amount` times the derivatives of a step.
     let inline add (scoring: Scoring) (step: int) (amount: float) (into: float[]) : unit =
@@ -167,7 +182,7 @@ type internal Observer(scoring: Scoring, walker: Walker) =
 
         while node >= 0 do
             if watching[node].Length > 0 then this.Moved node
-            if walker.Transitions &&& 0xFFFFFL = 0L then Control.check control
+            if walker.Transitions &&& 0xFFFL = 0L then Control.check control
             node <- walker.Step(generator, time)
 
         for index in 0 .. pieces.Length - 1 do

@@ -14,10 +14,11 @@ let private MostTransitions = 50_000_000L
 exception private NeverFailsException
 
 /// `newRun walker observer generator finish` follows a walker that has begun, and calls `finish measure result` for each
-/// measure as soon as its result is known. The result of measure 0 is a hit if it is above zero.
+/// measure as soon as its result is known. The result of measure 0 is a hit if it is above zero. From the pilots, `rangeOf` finds
+/// how far apart results can be.
 let private run
     (control: Control, seed: Seed, effort: Effort)
-    (names: string list)
+    (names: string list, rangeOf: Tally -> float * string list)
     (follow: Walker -> Observer -> Generator -> (int -> float -> unit) -> unit)
     (scoring: Scoring)
     : Sampled =
@@ -34,6 +35,7 @@ let private run
                 Moments.add (result, result - centres[measure], score) (1.0, 0.0, score) sums[measure]
 
             for _ in 1L .. count do
+                Control.check control
                 Scoring.start scoring generator (fun _ -> -1) score walker |> ignore
                 observer.Begin()
                 follow walker observer generator finish
@@ -52,14 +54,31 @@ let private run
 
     let pilot = (sampler true (Array.zeroCreate names.Length) 0.0).NewWorker () (Seed.child -1L seed) Pilots
 
+    let range, doubts = rangeOf pilot
+
+    let unseen (tally: Tally) =
+        Unseen.events * range / Moments.count tally.Sums[0]
+
+    let growth (share: float) (tally: Tally) =
+        max
+            (Tally.growth scoring [ 0 ] true share tally)
+            (Tally.growthForUnseen share (unseen tally) (Moments.meanOfX tally.Sums[0]))
+
     let tally, warnings =
         sampler false (Array.map Moments.meanOfX pilot.Sums) (float pilot.Transitions / float Pilots)
-        |> Sampling.run control seed (effort, Tally.Remedy) (Tally.growth scoring [ 0 ] true)
+        |> Sampling.run control seed (effort, Tally.Remedy) growth
 
-    { Found = names |> List.mapi (fun index name -> name, Moments.ratio tally.Sums[index])
+    let allow = Unseen.allow (Unseen.leverage scoring) (unseen tally)
+
+    { Found = names |> List.mapi (fun index name -> name, allow (Moments.ratio tally.Sums[index]))
+      Bounded =
+        names
+        |> List.indexed
+        |> List.filter (fun (index, _) -> (fst (Moments.ratio tally.Sums[index])).Error = 0.0)
+        |> List.map snd
       Samples = int64 (Moments.count tally.Sums[0])
       Tally = tally
-      Warnings = warnings }
+      Warnings = doubts @ warnings }
 
 /// Walks until the time, or until the system is down if `stopsDown`.
 let private walk
@@ -74,7 +93,7 @@ let private walk
     while node >= 0 && not (stopsDown && observer.IsDown) do
         node <- walker.Step(generator, until)
         if node >= 0 then observer.Moved node
-        if walker.Transitions &&& 0xFFFFFL = 0L then Control.check control
+        if walker.Transitions &&& 0xFFFL = 0L then Control.check control
 
         if walker.Transitions > limit then
             Fault.LimitReached(
@@ -88,10 +107,27 @@ let mttf (control: Control) (seed: Seed, effort: Effort) (scoring: Scoring) : Sa
         walk control (walker, observer, generator) true infinity
         if observer.IsDown then finish 0 walker.Now else raise NeverFailsException
 
+    let rangeOf (pilot: Tally) =
+        let nodes = scoring.Course.Instance.Bound.Ctbn.Nodes
+        let firsts = nodes |> Array.scan (fun first node -> first + node.States.Length) scoring.Count
+        let isSeldom (node: int) (state: int) = pilot.Seen[firsts[node] + state] < 10.0
+
+        let found =
+            Lifetimes.probe
+                control
+                (Seed.child -2L seed)
+                (float pilot.Transitions / float Pilots)
+                isSeldom
+                scoring.Course
+
+        if found.MaySurvive then raise NeverFailsException
+        max found.Longest (Moments.meanOfX pilot.Sums[0]), found.Warnings
+
     try
-        run (control, seed, effort) [ "mttf" ] follow scoring
+        run (control, seed, effort) ([ "mttf" ], rangeOf) follow scoring
     with NeverFailsException ->
         { Found = [ ("mttf", (Estimate.numerical 0.0 infinity, [||])) ]
+          Bounded = []
           Samples = 1L
           Tally =
             { Sums = [||]
@@ -110,14 +146,18 @@ let atTime (control: Control) (seed: Seed, effort: Effort) (time: float) (scorin
         walk control (walker, observer, generator) false left
         finish 1 (state ())
 
-    let found = run (control, seed, effort) [ "unreliability"; "point-unavailability" ] follow scoring
+    let found =
+        run (control, seed, effort) ([ "unreliability"; "point-unavailability" ], fun _ -> 1.0, []) follow scoring
+
+    let leverage = Unseen.leverage scoring
 
     let asShare (value: Estimate, slopes: Estimate[]) =
         let hits = int64 (Math.Round(value.Value * float found.Samples))
+        let share = Sampling.proportion hits found.Samples
 
-        if hits = found.Samples then
-            Estimate.complement (Estimate.proportion 0L hits), [||]
+        if min hits (found.Samples - hits) < 100L then
+            Unseen.allow leverage share.Error (share, slopes)
         else
-            Estimate.proportion hits found.Samples, (if hits = 0L then [||] else slopes)
+            share, slopes
 
     { found with Found = [ for name, own in found.Found -> name, asShare own ] }

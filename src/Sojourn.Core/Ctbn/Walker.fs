@@ -21,6 +21,10 @@ type internal Course =
         Exits: float[]
         /// The kept nodes, each after those that its initial state depends on.
         StartOrder: int[]
+        /// For the long run, by node, the states that recur: a node that would start in another starts in the first of these.
+        Recurrent: bool[][] option
+        /// Initial probabilities below this are raised to it.
+        LeastChance: float
     }
 
 [<RequireQualifiedAccess>]
@@ -63,8 +67,47 @@ module internal Course =
           RowAt = rows.ToArray()
           Rates = [||]
           Exits = [||]
+          Recurrent = None
+          LeastChance = 0.0
           StartOrder = Array.filter isKept.Contains ctbn.StartOrder }
         |> withRates (Instance.rates instance)
+
+    /// For paths that need not wait for a trap to be entered, however long that would take.
+    let forLongRun (control: Control) (course: Course) : Course =
+        { course with Recurrent = Recurrence.recurrent control course.Instance }
+
+    /// With the same rate for every move that is possible, so that a short walk meets rare states. Gates stay fast.
+    let levelled (course: Course) : Course =
+        let ctbn, rates = course.Instance.Bound.Ctbn, course.Rates |> Array.map (sign >> float)
+
+        for row, exit in Array.indexed course.Exits do
+            if exit >= ctbn.GateRate then
+                for move in ctbn.Rows.Offset[row] .. ctbn.Rows.Offset[row + 1] - 1 do
+                    rates[move] <- rates[move] * 1e12 * (exit / ctbn.GateRate)
+
+        withRates rates course
+
+    let private initialChances (course: Course) (node: int) (states: int[]) : (int * int)[] =
+        let selector = course.Instance.Bound.Ctbn.Nodes[node].Start
+        course.Instance.Bound.Starts[node][Selector.choose selector.Branches selector.Root states]
+
+    let private raisedTotal (course: Course) (chances: (int * int)[]) : float =
+        if course.LeastChance = 0.0 then
+            1.0
+        else
+            chances |> Array.sumBy (fun (_, step) -> max course.LeastChance course.Instance.Values[step])
+
+    /// The log of the factor by which `LeastChance` makes these initial states likelier, over the nodes that are not forced.
+    let logRaised (course: Course) (forced: int -> int) (states: int[]) : float =
+        let ofNode (node: int) =
+            let chances = initialChances course node states
+            let chance = course.Instance.Values[chances |> Array.find (fun (state, _) -> state = states[node]) |> snd]
+            log (max course.LeastChance chance / chance / raisedTotal course chances)
+
+        if course.LeastChance = 0.0 then
+            0.0
+        else
+            course.StartOrder |> Array.sumBy (fun node -> if forced node >= 0 then 0.0 else ofNode node)
 
     let row (course: Course) (node: int) (states: int[]) : int =
         Checked.row course.Instance.Bound.Ctbn.Nodes[node] states[node] states
@@ -82,8 +125,7 @@ module internal Course =
         let mutable weight = 1.0
 
         for node in course.StartOrder do
-            let selector = instance.Bound.Ctbn.Nodes[node].Start
-            let chances = instance.Bound.Starts[node][Selector.choose selector.Branches selector.Root states]
+            let chances = initialChances course node states
             let chance (choice: int) = instance.Values[snd chances[choice]]
 
             let choice =
@@ -92,13 +134,25 @@ module internal Course =
                 elif chances.Length = 1 then
                     0
                 else
-                    generator.Pick(0, chances.Length, 1.0, chance)
+                    generator.Pick(
+                        0,
+                        chances.Length,
+                        raisedTotal course chances,
+                        fun own -> max course.LeastChance (chance own)
+                    )
 
             if forced node >= 0 then
                 weight <- weight * (if choice < 0 then 0.0 else chance choice)
 
             states[node] <- fst chances[max 0 choice]
             if choice >= 0 then drawn (snd chances[choice])
+
+        match course.Recurrent with
+        | Some recurrent ->
+            for node in course.StartOrder do
+                if not (recurrent[node][states[node]]) then
+                    states[node] <- Array.IndexOf(recurrent[node], true)
+        | None -> ()
 
         weight
 
@@ -119,6 +173,9 @@ type internal Walker(course: Course) =
     member _.States: int[] = states
     member _.Now: float = now
     member _.Transitions: int64 = transitions
+    /// If not null, `Collect` counts here each row in which time was spent.
+    member val Visits: float[] = null with get, set
+
     member _.IsStuck: bool = tree.Total = 0.0
 
     /// A node's rate of leaving its state, without its tilt.
@@ -190,7 +247,7 @@ type internal Walker(course: Course) =
 
     /// Calls `visit move firings time` for each move that was possible since the last call, then clears the counts and sets the
     /// clock to 0.
-    member _.Collect(visit: Action<int, float, float>) : unit =
+    member this.Collect(visit: Action<int, float, float>) : unit =
         for node in course.Instance.Kept do
             spent[current[node]] <- spent[current[node]] + (now - since[node])
             since[node] <- 0.0
@@ -199,6 +256,9 @@ type internal Walker(course: Course) =
 
         for row in 0 .. spent.Length - 1 do
             if spent[row] > 0.0 then
+                if not (isNull this.Visits) then
+                    this.Visits[row] <- this.Visits[row] + 1.0
+
                 for move in rows.Offset[row] .. rows.Offset[row + 1] - 1 do
                     visit.Invoke(move, fired[move], spent[row])
                     fired[move] <- 0.0

@@ -19,10 +19,14 @@ type internal Tally =
 /// Sampled measures, each with its derivatives.
 [<NoEquality; NoComparison>]
 type internal Sampled =
-    { Found: (string * (Estimate * Estimate[])) list
-      Samples: int64
-      Tally: Tally
-      Warnings: string list }
+    {
+        Found: (string * (Estimate * Estimate[])) list
+        /// The measures that were the same in every sample, and so are known only within a bound.
+        Bounded: string list
+        Samples: int64
+        Tally: Tally
+        Warnings: string list
+    }
 
 [<RequireQualifiedAccess>]
 module internal Tally =
@@ -78,6 +82,10 @@ module internal Tally =
             (fun most measure -> max most (Moments.growth share values tally.Sums[measure]))
             (100.0 / Moments.count tally.Sums[0])
         |> max (if needsHits then 100.0 / max 1.0 tally.Hits else 0.0)
+
+    /// By how much the samples must grow for the allowance for what they missed, which falls as they do, to be a share of the value.
+    let growthForUnseen (share: float) (least: float) (value: float) : float =
+        if least = 0.0 then 0.0 else least / (share * max least (abs value))
 
     [<Literal>]
     let Remedy = "Ask for less precision or fewer measures, or use --method isolation or exact"
@@ -145,6 +153,7 @@ module internal Windows =
                 let mutable failures = 0.0
 
                 for _ in 0L .. (count - 1L) / int64 InPath do
+                    Control.check control
                     let means, slopes = path generator seen
                     let quantity (index: int) = means[index], 1.0, slopes[index]
                     let one = 1.0, 0.0, slopes[0]
@@ -160,33 +169,61 @@ module internal Windows =
 
         Tally.sampler scoring (centres.Length + 2, InPath, transitions) newWork
 
-    let private measures (window: float) (instance: Instance) (tally: Tally) : (string * (Estimate * Estimate[])) list =
-        let ratio (index: int) = Moments.ratio tally.Sums[index]
-        let last, time = tally.Sums.Length - 1, Moments.count tally.Sums[0] * float (InPath + 1) * window
+    /// The fewest failures that a mean time between them is given for.
+    [<Literal>]
+    let FewestFailures = 3.0
 
-        let unseen (bound: float) =
-            Estimate.sampled (bound / Estimate.Z) (0.0, bound) 0.0, [||]
-        // No failure in all that time bounds the frequency. One down time is shorter than a window.
-        let most = -log 0.025 / time
+    let private missed (scoring: Scoring) (memory: Memory) (tally: Tally) : float =
+        let paths = Moments.count tally.Sums[0]
+        Unseen.share scoring.Course memory (paths, paths * float (InPath + 1) * memory.Window)
+
+    /// Each measure, and whether every path gave the same. `burst` is `Unseen.burst`, and `ranges` are the rewards'.
+    let private measures
+        (scoring: Scoring, memory: Memory)
+        (burst: float, ranges: (float * float[]) list)
+        (tally: Tally)
+        : (string * (Estimate * Estimate[]) * bool) list =
+        let instance, last, share = scoring.Course.Instance, tally.Sums.Length - 1, missed scoring memory tally
+        let ratio (index: int) = Moments.ratio tally.Sums[index]
+        let allow = Unseen.allow (Unseen.leverage scoring)
+
+        let upTo (most: float) (value: Estimate, slopes: Estimate[]) = Unseen.within (0.0, most) value, slopes
+        let isSame (value: Estimate, _: Estimate[]) = value.Error <= 1e-7 * abs value.Value
 
         [ if instance.Down.IsSome then
-              let down, slopes =
-                  if Moments.meanOfX tally.Sums[0] = 0.0 then unseen (min 1.0 (most * window)) else ratio 0
+              let (down, slopes), frequency = allow share (ratio 0) |> upTo 1.0, fst (ratio 1)
+              let least = Unseen.ofFrequency (share, burst, memory.Window) frequency
 
-              "availability", (Estimate.complement down, Array.map (Estimate.affine 0.0 -1.0) slopes)
-              "unavailability", (down, slopes)
+              let meanTime (time: float) (index: int) =
+                  allow (Unseen.ofMeanTime (share, time) (least, frequency.Value)) (ratio index) |> upTo infinity
 
-              if tally.Hits > 0.0 then
-                  "mtbf", ratio (last - 1)
-                  "mdt", ratio last
+              "availability", (Estimate.complement down, Array.map (Estimate.affine 0.0 -1.0) slopes), isSame (ratio 0)
+              "unavailability", (down, slopes), isSame (ratio 0)
 
-              "failure-frequency", (if tally.Hits > 0.0 then ratio 1 else unseen most)
-          for index, (name, _) in List.indexed instance.Rewards do
-              $"reward:{name}", ratio (2 + index) ]
+              if tally.Hits >= FewestFailures then
+                  "mtbf", meanTime (1.0 - down.Value) (last - 1), false
+                  "mdt", meanTime down.Value last, false
 
-    /// A sample is one window.
-    let run (control: Control) (seed: Seed, effort: Effort) (window: float) (scoring: Scoring) : Sampled =
-        let instance = scoring.Course.Instance
+              "failure-frequency", allow least (ratio 1) |> upTo infinity, tally.Hits = 0.0
+          for index, ((name, _), (range, byParameter)) in List.indexed (List.zip instance.Rewards ranges) do
+              let found = ratio (2 + index)
+              let value, slopes = allow (share * range) found
+
+              let withRounding (least: float) (own: Estimate) =
+                  Unseen.atLeast (least + 1e-11 * abs own.Value) own
+
+              $"reward:{name}",
+              (withRounding 0.0 value, Array.map2 (fun own -> withRounding (share * own)) byParameter slopes),
+              range > 0.0 && isSame found ]
+
+    /// A sample is one window. `countsFailures` says whether a measure that needs their frequency is wanted.
+    let run
+        (control: Control)
+        (seed: Seed, effort: Effort)
+        (memory: Memory, countsFailures: bool)
+        (scoring: Scoring)
+        : Sampled =
+        let instance, window = scoring.Course.Instance, memory.Window
         let quantities = 2 + instance.Rewards.Length
         let valuesOnly = { scoring with Count = 0; Jacobian = Array.create instance.Values.Length [||] }
 
@@ -197,10 +234,28 @@ module internal Windows =
                 (4L * int64 InPath)
 
         let centres = Array.init quantities (fun index -> Moments.meanOfX pilot.Sums[index])
-        let leading = [ if instance.Down.IsSome then 0 ] @ [ 2 .. quantities - 1 ]
+
+        let burst =
+            if countsFailures then
+                Unseen.burst control (Seed.child -2L seed) memory scoring.Course
+            else
+                1.0
+
+        let ranges = instance.Rewards |> List.map (snd >> Unseen.range scoring)
+
+        let leading =
+            [ if instance.Down.IsSome then 0, 1.0 ]
+            @ List.mapi (fun index (range, _) -> 2 + index, range) ranges
 
         let growth (share: float) (tally: Tally) =
-            Tally.growth scoring leading (instance.Down.IsSome && Moments.meanOfX tally.Sums[0] < 1.0) share tally
+            // No number of samples shrinks the allowance for a state that is never forgotten.
+            let unseen = missed scoring { memory with Unforgotten = [] } tally
+            let needsHits = instance.Down.IsSome && Moments.meanOfX tally.Sums[0] < 1.0 - 1e-9
+
+            leading
+            |> List.map (fun (index, range) ->
+                Tally.growthForUnseen share (unseen * range) (Moments.meanOfX tally.Sums[index]))
+            |> List.fold max (Tally.growth scoring (List.map fst leading) needsHits share tally)
 
         let wanted =
             match effort with
@@ -211,7 +266,12 @@ module internal Windows =
             sampler (control, scoring, window, centres) (float pilot.Transitions / 4.0 / float InPath)
             |> Sampling.run control seed (wanted, Tally.Remedy) growth
 
-        { Found = measures window instance tally
+        let found = measures (scoring, memory) (burst, ranges) tally
+
+        { Found = [ for name, estimates, _ in found -> name, estimates ]
+          Bounded =
+            [ for name, _, isSame in found do
+                  if isSame then name ]
           Samples = int64 (Moments.count tally.Sums[0]) * int64 InPath
           Tally = tally
-          Warnings = warnings }
+          Warnings = Memory.warnings memory @ warnings }

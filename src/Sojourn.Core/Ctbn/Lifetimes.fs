@@ -1,0 +1,83 @@
+/// How long a system may last from states that runs seldom meet. One run in a million that lasts a million times as long doubles
+/// the mean time to failure.
+module internal Sojourn.Core.Ctbns.Lifetimes
+
+open Sojourn.Core
+
+type Probed =
+    {
+        Longest: float
+        /// Whether a state was reached from which the system never fails.
+        MaySurvive: bool
+        Warnings: string list
+    }
+
+[<Literal>]
+let private Probes = 64
+
+/// Runs to failure from the ends of walks that take all moves equally often, and from each state of a node that `isSeldom`. The
+/// system may never be in one of the latter while it works. `transitions` are those of a usual run.
+let probe
+    (control: Control)
+    (seed: Seed)
+    (transitions: float)
+    (isSeldom: int -> int -> bool)
+    (course: Course)
+    : Probed =
+    let instance, generator = course.Instance, Generator seed
+    let ctbn, levelled = instance.Bound.Ctbn, { Course.levelled course with LeastChance = 0.1 }
+    let walker, scrambler = Walker course, Walker levelled
+    let observer, scrambled = Observer(Scoring.blank course, walker), Observer(Scoring.blank levelled, scrambler)
+    let most, isSpent = int64 (min 2e7 (max 1e5 (200.0 * transitions))), ref false
+
+    let walk (own: Walker, watcher: Observer) (steps: int64) =
+        let limit = own.Transitions + steps
+        Control.check control
+        own.Begin()
+        watcher.Begin()
+
+        while not (watcher.IsDown || own.IsStuck) && own.Transitions < limit do
+            watcher.Moved(own.Step(generator, infinity))
+            if own.Transitions &&& 0xFFFL = 0L then Control.check control
+
+    let longest, survives, unfinished = ref 0.0, ref false, ResizeArray<string>()
+
+    let runFrom (placed: string option) (states: int[]) =
+        Array.blit states 0 walker.States 0 states.Length
+        walk (walker, observer) most
+        longest.Value <- max longest.Value walker.Now
+
+        if walker.IsStuck && not observer.IsDown && placed.IsNone then
+            survives.Value <- true
+        elif not observer.IsDown then
+            isSpent.Value <- not walker.IsStuck
+            unfinished.Add(defaultArg placed "a rare state")
+
+    let size = float (Array.sumBy (Checked.size ctbn) instance.Kept)
+
+    for _ in 1..Probes do
+        if not (isSpent.Value || survives.Value) then
+            Course.start levelled generator (fun _ -> -1) ignore scrambler.States |> ignore
+            // Short walks as well as long, as a long one mostly ends in failure.
+            walk (scrambler, scrambled) (int64 ((2.0 * size) ** generator.Uniform()))
+            if not scrambled.IsDown then runFrom None scrambler.States
+
+    let possible = Recurrence.possible control instance
+
+    // The states of an encoded tree's gates follow from those of its events, which the walks cover.
+    let seldom =
+        [ for node in (if ctbn.GateRate < infinity then [||] else instance.Kept) do
+              for state in Recurrence.listed possible[node] do
+                  if isSeldom node state then node, state ]
+
+    for node, state in List.truncate Probes seldom do
+        if not (isSpent.Value || survives.Value) then
+            Course.start course generator (fun _ -> -1) ignore scrambler.States |> ignore
+            scrambler.States[node] <- state
+            runFrom (Some $"{ctbn.Nodes[node].Name}={ctbn.Nodes[node].States[state]}") scrambler.States
+
+    { Longest = longest.Value
+      MaySurvive = survives.Value
+      Warnings =
+        [ if unfinished.Count > 0 then
+              $"Runs that were put in {Names.some (Seq.distinct unfinished)} did not fail. If the system can get there while it works, the mttf may be far larger than its error says, or infinite." ] }
