@@ -57,7 +57,7 @@ module Analysis =
                     Memory = earlier.Memory
                     MaxStates = earlier.MaxStates }
 
-        { compiled with Engine = Compilation.refresh control own compiled.Engine }
+        { compiled with Engine = Compilation.renew control own compiled.Engine }
 
     /// The ledger says what to do with the samples or, if parameters are uncertain, with the draws.
     let private answerAs (ledger: Ledger) (given: Control) (compiled: CompiledModel) : Answer =
@@ -212,7 +212,7 @@ module Analysis =
 
             match Refuse.catch solve with
             | Ok _ when found.Count = own.Length -> ()
-            | Ok current -> visit (if Compilation.remembers timeAxis.IsSome current.Engine then first else current)
+            | Ok current -> visit (if Compilation.remembers current.Engine then first else current)
             | Error { Fault = Fault.Cancelled } when control.AllowPartial && found.Count > 0 -> ()
             | Error { Fault = fault; Location = None } when not fault.IsCancelled ->
                 Refuse.inFile

@@ -48,11 +48,20 @@ module internal Compilation =
         | CompiledTree tree -> CompiledTree(TreeAnalysis.refresh control request tree)
         | CompiledBayes network -> CompiledBayes { network with Request = request }
 
-    /// Whether the last bits of an answer may depend on the requests that it was refreshed for before: a tree keeps its lumping while
-    /// that fits, and the speed of its gates until the time changes.
-    let remembers (timeChanges: bool) (compiled: Compilation) : bool =
+    /// Like `refresh`, but as if the request were the first: `auto` may choose another method.
+    let renew (control: Control) (request: Request) (compiled: Compilation) : Compilation =
+        Request.check control request
+
         match compiled with
-        | CompiledTree tree -> tree.Engine.IsModular || (tree.Engine.IsEncoded && timeChanges)
+        | CompiledCtbn ctbn -> CompiledCtbn(CtbnAnalysis.renew control request ctbn)
+        | CompiledTree tree -> CompiledTree(TreeAnalysis.renew control request tree)
+        | _ -> refresh control request compiled
+
+    /// Whether the last bits of an answer may depend on the requests that it was refreshed for before: a tree keeps its lumping while
+    /// that fits.
+    let remembers (compiled: Compilation) : bool =
+        match compiled with
+        | CompiledTree tree -> tree.Engine.IsModular
         | _ -> false
 
     let answer (control: Control) (compiled: Compilation) : Answer =

@@ -172,7 +172,7 @@ module Simulation =
                 match model with
                 | Model.Markov markov -> ofMarkov request markov
                 | Model.Ctbn ctbn -> ofCtbn request ctbn
-                | Model.FaultTree tree -> ofMarkov request (FaultTrees.Flat.model tree)
+                | Model.FaultTree tree -> ofMarkov request (FaultTrees.Flat.model control tree)
                 | Model.Bayes _
                 | Model.Metamodel _ ->
                     Refuse.because (

@@ -1,7 +1,6 @@
 /// Answers a request on a fault tree.
 module internal Sojourn.Core.TreeAnalysis
 
-open System
 open Sojourn.Core.Expressions
 open Sojourn.Core.FaultTrees
 open Sojourn.Core.Markov
@@ -11,8 +10,8 @@ open Sojourn.Core.TreeCompilation
 type Engine =
     /// With builds in other orders, where the order of dependent failures may matter.
     | Modular of Built * (string * Built) list
-    /// The whole tree as one chain, for what only that can answer; and the warnings that a build gives.
-    | Whole of MarkovCompilation.Compiled * string list
+    /// The whole tree as one chain, for what only that can answer; and a build, for its warnings.
+    | Whole of MarkovCompilation.Compiled * Built
     /// As a CTBN, with the tape on which the tree's parameters are defined from one another.
     | Encoded of CtbnAnalysis.Compiled * Tape
 
@@ -44,15 +43,11 @@ let private modular (control: Control) (request: Request) (tree: FaultTree) : En
               name, build control request (false, Some name) wanted tree ]
     )
 
-let private mayMatter (names: string list) : string list =
-    [ if not names.IsEmpty then
-          $"The order of simultaneous failures may change the answer, at {Names.some names}." ]
-
 let private whole (control: Control) (request: Request) (tree: FaultTree) : Engine =
-    let chain, built =
-        MarkovCompilation.compile control request (Flat.model tree), build control request (false, None) [ "mttf" ] tree
-
-    Engine.Whole(chain, built.Warnings @ mayMatter built.Ambiguous)
+    Engine.Whole(
+        MarkovCompilation.compile control request (Flat.model control tree),
+        build control request (false, None) [ "mttf" ] tree
+    )
 
 /// The network's request: its parameters are the events' own.
 let private forNetwork (request: Request) (tape: Tape) (ctbn: Ctbn) : Request =
@@ -66,9 +61,21 @@ let private forNetwork (request: Request) (tape: Tape) (ctbn: Ctbn) : Request =
         Importance = false }
 
 let private encoded (control: Control) (request: Request) (tree: FaultTree) : Engine =
-    let wanted, (ctbn, nodes, tape) =
-        measures request tree,
-        FaultTree.encode (Encoding.Speed, defaultArg request.Time infinity) request.Parameters tree
+    let wanted = measures request tree
+
+    let encode (speed: float) =
+        FaultTree.encode control (speed, defaultArg request.Time infinity) request.Parameters tree
+
+    // A single run in which a gate came too late can make the mttf infinite, so that must not happen in any number of runs.
+    let ctbn, nodes, tape =
+        match
+            (if request.Method.IsSampling && List.contains "mttf" wanted then
+                 Some(Refuse.catch (fun () -> encode 1e12))
+             else
+                 None)
+        with
+        | Some(Ok found) -> found
+        | _ -> encode Encoding.Speed
 
     if request.Time = Some 0.0 then
         Refuse.because (Fault.Unsupported("the gates of a CTBN have not yet answered at time 0", "Use --method exact"))
@@ -84,7 +91,7 @@ let private encoded (control: Control) (request: Request) (tree: FaultTree) : En
     // Unless the user names groups, each dynamic module is one, if that stays small.
     let groups =
         [ if request.Method.IsIsolation && request.Groups.IsEmpty then
-              let cut = Modules.cut false tree
+              let cut = Modules.cut control false tree
 
               for root in
                   Element.below (fun own -> if cut.IsLeaf own then [||] else cut.Elements[own].Inputs) [ cut.Top ]
@@ -129,179 +136,55 @@ let compile (control: Control) (request: Request) (tree: FaultTree) : Compiled =
 
     { Tree = tree; Request = request; Engine = engine; Notes = notes }
 
-/// For a request that differs only in its values. Modules are explored again only if those change their moves or their symmetry.
-let refresh (control: Control) (request: Request) (compiled: Compiled) : Compiled =
+/// The engine, if it serves at the request's values too. Modules are explored again only if those change their moves or their
+/// symmetry. An encoding is always made again, as the speed of its gates follows the rates and the time.
+let private reused (control: Control) (request: Request) (compiled: Compiled) : Engine option =
     let fits (built: Built) =
+        Native.requireKnown request.Parameters [ for name, _ in built.Tape.Parameters -> name, true ]
         built.Fits(Tape.evaluate request.Parameters built.Tape)
 
-    let requireKnown (tape: Tape) =
-        Native.requireKnown request.Parameters [ for name, _ in tape.Parameters -> name, true ]
+    match compiled.Engine with
+    | Engine.Modular(built, other) when fits built && List.forall (snd >> fits) other -> Some compiled.Engine
+    | Engine.Whole(chain, built) ->
+        let own = MarkovCompilation.refresh control request { chain with Model = Flat.model control compiled.Tree }
 
-    let engine =
+        Some(
+            Engine.Whole(
+                own,
+                (if fits built then built else build control request (false, None) [ "mttf" ] compiled.Tree)
+            )
+        )
+    | _ -> None
+
+/// For a request that differs only in its values. The method stays.
+let refresh (control: Control) (request: Request) (compiled: Compiled) : Compiled =
+    let again () =
         match compiled.Engine with
-        | Engine.Modular(built, other) ->
-            requireKnown built.Tape
+        | Engine.Encoded(network, _) -> encoded control { request with Method = network.Request.Method } compiled.Tree
+        | _ -> modular control request compiled.Tree
 
-            if fits built && List.forall (snd >> fits) other then
-                compiled.Engine
-            else
-                modular control request compiled.Tree
-        | Engine.Whole(chain, warnings) -> Engine.Whole(MarkovCompilation.refresh control request chain, warnings)
-        | Engine.Encoded(network, _) when request.Time <> compiled.Request.Time ->
-            encoded control { request with Method = network.Request.Method } compiled.Tree
-        | Engine.Encoded(network, tape) ->
-            requireKnown tape
+    { compiled with
+        Request = request
+        Engine = reused control request compiled |> Option.defaultWith again }
 
-            let own =
-                { network.Request with
-                    Parameters = (forNetwork request tape network.Question.Ctbn).Parameters
-                    Seed = request.Seed }
-
-            Engine.Encoded(CtbnAnalysis.refresh control own network, tape)
-
-    { compiled with Request = request; Engine = engine }
-
-/// Each measure's outcome, with the build and the plan that it came from.
-let rec private outcomes
-    (control: Control)
-    (request: Request)
-    (tree: FaultTree)
-    (wanted: string list)
-    (built: Built)
-    : (string * Outcome option * (Built * Planned)) list =
-    let values, solving, withGradient =
-        Tape.evaluate request.Parameters built.Tape, Request.solving control request, request.Sensitivities
-
-    let read (planned: Planned option) (reading: Leaf -> Reading) =
-        lazy (Top.outcomes withGradient values.Length (Array.map reading planned.Value.Plan.Leaves) planned.Value.Plan)
-
-    let atTime (leaf: Leaf) =
-        Leaf.atTime solving withGradient (Array.get values) request.Time.Value leaf
-
-    let first, longRun =
-        read built.First atTime, read built.Present (Leaf.inLongRun solving withGradient (Array.get values))
-
-    let present = if hasRepair tree then read built.Present atTime else first
-
-    let down (own: Lazy<Lazy<Outcome> * Lazy<Outcome> * Lazy<Outcome>>) =
-        let found, _, _ = own.Value in found.Value
-
-    let up () =
-        let _, found, _ = longRun.Value in found.Value
-
-    let frequency () =
-        let _, _, found = longRun.Value in found.Value
-
-    [ for name in wanted do
-          let source = built, (if isOfFirstFailure name then built.First else built.Present).Value
-
-          match name with
-          | "availability" -> name, Some(up ()), source
-          | "unavailability" -> name, Some(down longRun), source
-          | "mtbf" -> name, Outcome.ratio (up ()) (frequency ()), source
-          | "mdt" -> name, Outcome.ratio (down longRun) (frequency ()), source
-          | "failure-frequency" -> name, Some(frequency ()), source
-          | "unreliability" -> name, Some(down first), source
-          | "point-unavailability" -> name, Some(down present), source
-          | _ ->
-              match Top.maySurvive values built.First.Value.Plan with
-              | true, _ -> name, Some(Outcome.exactly infinity None), source
-              // A move at rate zero leads to where the top event never happens, so its derivative is not finite.
-              | false, true when built.IsLifted ->
-                  yield! outcomes control request tree [ name ] (build control request (false, None) [ name ] tree)
-              | _, mayLast ->
-                  name,
-                  Some(Top.meanTime solving withGradient (built.IsLifted, mayLast) values built.First.Value.Plan),
-                  source ]
-
-let private solveModular
-    (control: Control)
-    (compiled: Compiled)
-    (built: Built, others: (string * Built) list)
-    (blank: Answer)
-    : Answer =
-    let request, tree = compiled.Request, compiled.Tree
-    let found, lost = outcomes control request tree (measures request tree) built, ResizeArray<string>()
-
-    let result (measure: string, outcome: Outcome option, (own: Built, planned: Planned)) =
-        outcome
-        |> Option.map (fun value ->
-            let estimate, values =
-                // What only a hair makes possible is not.
-                (if own.IsLifted && value.Value < 1e-180 then
-                     Estimate.numerical 0.0 0.0
-                 else
-                     Estimate.numerical value.Error value.Value),
-                Tape.evaluate request.Parameters own.Tape
-
-            let slopes, missing =
-                MarkovAnalysis.slopes (request.Parameters, values, own.Tape) planned.Zeros value
-                |> List.partition MarkovAnalysis.isDefined
-
-            lost.AddRange [ for name, _, _ in missing -> $"{measure} by {name}" ]
-
-            { Measure = measure
-              Estimate = estimate
-              Method = Method.Exact
-              Samples = None
-              Sensitivities = Sensitivity.ranked estimate [ for name, at, slope in slopes -> (name, "", at), slope ] })
-
-    let results = List.choose result found
-
-    let differences =
-        [ for cause, reordered in others do
-              for name, outcome, _ in
-                  outcomes control { request with Sensitivities = false } tree (results |> List.map _.Measure) reordered do
-                  let own, theirs =
-                      (results |> List.find (fun result -> result.Measure = name)).Estimate,
-                      outcome |> Option.fold (fun _ value -> value.Value) infinity
-
-                  if
-                      own.Value <> theirs
-                      && not (abs (own.Value - theirs) <= 10.0 * own.Error + 1e-9 * min own.Value theirs)
-                  then
-                      cause, $"{name} {Numeral.rounded 6 theirs}" ]
-
-    let plans = [ for own in List.choose id [ built.First; built.Present ] -> own.Plan ]
-
-    let sizes =
-        [ for plan in plans ->
-              plan.Leaves
-              |> Array.choose (function
-                  | Leaf.Chain own -> Some(int64 own.Down.Length)
-                  | _ -> None) ]
-        |> List.maxBy Array.sum
-
-    { blank with
-        Model.Sizes =
-            blank.Model.Sizes
-            @ [ "modules", int64 sizes.Length
-                "diagramNodes", int64 (List.max [ for plan in plans -> plan.Circuit.Test.Length ]) ]
-        Results = results
-        Notes =
-            [ "Exact."
-              + (if sizes.Length = 0 then
-                     ""
-                 else
-                     $" The largest dynamic module has {Numeral.count (Array.max sizes)} states.")
-              if request.Time.IsNone && request.Measures.IsEmpty && not (hasRepair tree) then
-                  "--time T adds the probability of the top event." ]
-        Warnings =
-            [ yield! tree.Warnings @ built.Warnings
-              yield! MarkovAnalysis.undefinedMeasures request [ for name, outcome, _ in found -> name, outcome ]
-              for cause, values in List.groupBy fst differences do
-                  $"The order of simultaneous failures changes the answer, at {cause}. They fail in the order listed; another order gives {Names.some (List.map snd values)}."
-              yield! mayMatter (List.skip others.Length built.Ambiguous)
-              if lost.Count > 0 then
-                  $"These derivatives are not found at a rate or probability of zero, and are left out: {Names.some lost}." ] }
+/// Like `refresh`, but `auto` chooses as it would for the new values alone.
+let renew (control: Control) (request: Request) (compiled: Compiled) : Compiled =
+    match reused control request compiled with
+    | Some engine -> { compiled with Request = request; Engine = engine }
+    | None -> compile control request compiled.Tree
 
 /// Adds the derivatives by the parameters that the events' own are defined from.
-let private throughDefinitions (request: Request) (tape: Tape) (result: MeasureResult) : MeasureResult =
+let private throughDefinitions
+    (request: Request)
+    (tree: FaultTree, tape: Tape)
+    (result: MeasureResult)
+    : MeasureResult =
     let values, own =
         Tape.evaluate request.Parameters tape,
         dict [ for slope in result.Sensitivities -> slope.Parameter, slope.Derivative ]
 
-    let seeds, isOwn = Tape.adjoint values.Length, fun (name: string) -> name.Contains '.'
+    let declared = Set(List.map fst tree.Source.Parameters)
+    let seeds, isOwn = Tape.adjoint values.Length, declared.Contains >> not
 
     for name, step in tape.Parameters do
         if isOwn name then
@@ -312,7 +195,7 @@ let private throughDefinitions (request: Request) (tape: Tape) (result: MeasureR
         [ for (name, step), slope in Array.zip tape.Parameters (Tape.gradient request.Parameters values seeds tape) do
               if own.ContainsKey name then
                   (name, "", values[step]), own[name]
-              elif own.Count > 0 && not (isOwn name) && Double.IsFinite slope.Value then
+              elif own.Count > 0 && not (isOwn name) && System.Double.IsFinite slope.Value then
                   (name, "", values[step]), Estimate.derived [ result.Estimate ] slope.Error slope.Value ]
 
     { result with Sensitivities = Sensitivity.ranked result.Estimate slopes }
@@ -327,22 +210,38 @@ let solve (control: Control) (compiled: Compiled) : Answer =
 
     let answer =
         match compiled.Engine with
-        | Engine.Modular(built, other) -> solveModular control compiled (built, other) blank
-        | Engine.Whole(chain, warnings) ->
+        | Engine.Modular(built, other) -> TreeResults.solve control (request, tree) (built, other) blank
+        | Engine.Whole(chain, built) ->
             let found = MarkovAnalysis.solve control chain
 
             { found with
                 Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
-                Warnings = found.Warnings @ warnings }
+                Warnings = found.Warnings @ built.Warnings @ TreeResults.mayMatter built.Ambiguous }
         | Engine.Encoded(network, tape) ->
             let found = CtbnAnalysis.solve control network
 
+            let results = List.map (throughDefinitions request (tree, tape)) found.Results
+
+            let lost =
+                [ for name, _ in tree.Source.Parameters do
+                      let lacks (result: MeasureResult) =
+                          not (
+                              result.Sensitivities.IsEmpty
+                              || result.Sensitivities |> List.exists (fun own -> own.Parameter = name)
+                          )
+
+                      if List.exists lacks results then name ]
+
             { found with
+                Warnings =
+                    [ yield! found.Warnings
+                      if not lost.IsEmpty then
+                          $"The derivatives by {Names.some lost} need some that are missing, and are left out." ]
                 Model = { blank.Model with Sizes = blank.Model.Sizes @ found.Model.Sizes }
-                Results = List.map (throughDefinitions request tape) found.Results
+                Results = results
                 Notes =
                     compiled.Notes
-                    @ "As a CTBN whose gates are a million times as fast as its events. Simultaneous failures may come in another order."
+                    @ "As a CTBN whose gates are at least a million times as fast as its events. Simultaneous failures come in the order listed."
                       :: found.Notes }
 
     { answer with

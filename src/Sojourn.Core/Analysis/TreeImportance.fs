@@ -24,11 +24,19 @@ let find (control: Control) (request: Request) (tree: FaultTree) : Importance li
         | None -> Leaf.inLongRun { solving with Control = building.Control } false scope.Tape.Value leaf
 
     let readings, elements = Array.map read plan.Leaves, plan.Cut.Elements
-    let top, _, _ = Top.outcomes false 0 readings plan
-    let slopes, _ = Circuit.slopes (1.0, 0.0) (Top.levelsOf readings plan) plan.Circuit
+    let tape = scope.Tape.Finish()
+
+    let inputs: Rounding.Inputs =
+        { Values = Tape.evaluate request.Parameters tape
+          Errors = Tape.rounding request.Parameters tape }
+
+    let time = defaultArg request.Time infinity
+    let levels = Top.levelsOf control (inputs, time) readings plan
+    let top, slopes = levels.Down[plan.Circuit.Root], Levels.birnbaum levels plan.Circuit
+
     let events = Set [ for own in tree.Source.Events -> own.Name ]
 
-    if top.Value.Value = 0.0 then
+    if top.Value = 0.0 then
         Refuse.because (
             Fault.Unsupported(
                 "the top event has probability 0, so no event has an importance",
@@ -59,15 +67,20 @@ let find (control: Control) (request: Request) (tree: FaultTree) : Importance li
 
         // The top event's probability is linear in that of the leaf.
         let rise (from: Reading) (target: Reading) =
-            let gap = if from.Down + target.Down > 1.0 then from.Up - target.Up else target.Down - from.Down
+            let bounded = Rounding.levels inputs time plan.Leaves[place]
+            let first, second = bounded from, bounded target
 
-            let error =
-                (from.Error + target.Error + Prepared.rounding plan.Circuit.Test.Length) * max from.Down target.Down
+            let gap =
+                if from.Down + target.Down > 1.0 then
+                    first.LeafUp .- second.LeafUp
+                else
+                    second.LeafDown .- first.LeafDown
 
-            Estimate.numerical (abs slopes[place] * error) (slopes[place] * gap)
+            let change = slopes[place] .* gap
+            Estimate.numerical (change.Error + 4.0 * Estimate.Roundoff * abs change.Value) change.Value
 
         Importance.ofChanges
-            (Estimate.numerical top.Value.Error top.Value.Value)
+            (Estimate.numerical top.Error top.Value)
             (own.Name, "", (changed laws { own with Also = [||]; Switch = -1 } index).Down)
             (rise never leaf, rise leaf failed)
 

@@ -6,11 +6,16 @@ open Sojourn.Core
 /// The static top of a tree as a binary decision diagram whose tests are leaves or, for independent subtrees, earlier nodes.
 /// Nodes 0 and 1 are "up" and "down", the leaves come next, and every other node comes after those that it reads.
 [<NoEquality; NoComparison>]
-type internal Circuit = { Leaves: int[]; Test: int[]; IfUp: int[]; IfDown: int[]; Root: int }
-
-/// Each node's chances of being down and up, and how often it goes down.
-[<NoEquality; NoComparison>]
-type internal Levels = { Down: float[]; Up: float[]; Frequency: float[] }
+type internal Circuit =
+    {
+        Leaves: int[]
+        Test: int[]
+        IfUp: int[]
+        IfDown: int[]
+        /// The place of each node's test in the order of the variables.
+        Rank: int[]
+        Root: int
+    }
 
 [<RequireQualifiedAccess>]
 module internal Circuit =
@@ -78,7 +83,6 @@ module internal Circuit =
 
         let node (own: int, rank: int) (up: int) (down: int) =
             if up <> down && unique.TryAdd(struct (own, up, down), test.Count) then
-                if test.Count % 65536 = 0 then Control.check control
                 test.Add own
                 ifUp.Add up
                 ifDown.Add down
@@ -103,6 +107,7 @@ module internal Circuit =
                     then
                         tooLarge ()
 
+                    if known.Count % 1024 = 0 then Control.check control
                     let rank = min level[condition] (min level[down] level[up])
 
                     let own =
@@ -144,7 +149,9 @@ module internal Circuit =
         let used =
             Digraph.reach
                 test.Count
-                (fun own -> if own < 2 + leaves.Length then [||] else [| test[own]; ifUp[own]; ifDown[own] |])
+                (fun own ->
+                    Control.check control
+                    if own < 2 + leaves.Length then [||] else [| test[own]; ifUp[own]; ifDown[own] |])
                 (made[cut.Top] :: [ 0 .. 1 + leaves.Length ])
 
         let kept = Array.init test.Count id |> Array.filter (Array.get used)
@@ -157,57 +164,23 @@ module internal Circuit =
           Test = column test
           IfUp = column ifUp
           IfDown = column ifDown
+          Rank = kept |> Array.map (fun own -> level[own])
           Root = renumbered[made[cut.Top]] }
 
-    /// How much more likely a node is down when its test is, from whichever chances are the smaller.
-    let inline private rise (levels: Levels) (up: int) (down: int) : float =
-        if levels.Down[up] > 0.5 then
-            levels.Up[up] - levels.Up[down]
-        else
-            levels.Down[down] - levels.Down[up]
-
-    /// `leaf` gives a leaf's chances of being down and up, and its frequency of going down.
-    let evaluate (leaf: int -> struct (float * float * float)) (circuit: Circuit) : Levels =
-        let make () =
-            Array.zeroCreate<float> circuit.Test.Length
-
-        let levels = { Down = make (); Up = make (); Frequency = make () }
-        levels.Up[0] <- 1.0
-        levels.Down[1] <- 1.0
+    /// The root's chance of being up. `leaf` gives a leaf's chances of being down and up.
+    let survival (leaf: int -> struct (float * float)) (circuit: Circuit) : float =
+        let down, up = Array.zeroCreate<float> circuit.Test.Length, Array.zeroCreate<float> circuit.Test.Length
+        up[0] <- 1.0
+        down[1] <- 1.0
 
         for place in 0 .. circuit.Leaves.Length - 1 do
-            let struct (down, up, frequency) = leaf place
-            levels.Down[2 + place] <- down
-            levels.Up[2 + place] <- up
-            levels.Frequency[2 + place] <- frequency
+            let struct (ownDown, ownUp) = leaf place
+            down[2 + place] <- ownDown
+            up[2 + place] <- ownUp
 
         for own in 2 + circuit.Leaves.Length .. circuit.Test.Length - 1 do
-            let test, up, down = circuit.Test[own], circuit.IfUp[own], circuit.IfDown[own]
+            let test, ifUp, ifDown = circuit.Test[own], circuit.IfUp[own], circuit.IfDown[own]
+            down[own] <- up[test] * down[ifUp] + down[test] * down[ifDown]
+            up[own] <- up[test] * up[ifUp] + down[test] * up[ifDown]
 
-            let inline mean (values: float[]) =
-                levels.Up[test] * values[up] + levels.Down[test] * values[down]
-
-            levels.Down[own] <- mean levels.Down
-            levels.Up[own] <- mean levels.Up
-            levels.Frequency[own] <- mean levels.Frequency + levels.Frequency[test] * rise levels up down
-
-        levels
-
-    /// The derivatives of `byDown` times the root's chance of being down plus `byFrequency` times its frequency, by each leaf's
-    /// chance of being down and by its frequency.
-    let slopes (byDown: float, byFrequency: float) (levels: Levels) (circuit: Circuit) : float[] * float[] =
-        let chance, frequency = Array.zeroCreate<float> circuit.Test.Length, Array.zeroCreate<float> circuit.Test.Length
-        chance[circuit.Root] <- byDown
-        frequency[circuit.Root] <- byFrequency
-
-        for own in circuit.Test.Length - 1 .. -1 .. 2 + circuit.Leaves.Length do
-            let test, up, down = circuit.Test[own], circuit.IfUp[own], circuit.IfDown[own]
-            let a, b, gap = chance[own], frequency[own], rise levels up down
-            chance[up] <- chance[up] + a * levels.Up[test] - b * levels.Frequency[test]
-            chance[down] <- chance[down] + a * levels.Down[test] + b * levels.Frequency[test]
-            chance[test] <- chance[test] + a * gap + b * (levels.Frequency[down] - levels.Frequency[up])
-            frequency[up] <- frequency[up] + b * levels.Up[test]
-            frequency[down] <- frequency[down] + b * levels.Down[test]
-            frequency[test] <- frequency[test] + b * gap
-
-        chance[2 .. 1 + circuit.Leaves.Length], frequency[2 .. 1 + circuit.Leaves.Length]
+        up[circuit.Root]

@@ -65,6 +65,20 @@ module internal Element =
     let isStatic (element: Element) : bool =
         element.Also.Length = 0 && (element.Role.IsAtLeast || isEvent element)
 
+    /// Whether it may answer differently if the failures that it reads come in another order.
+    let isOrdered (element: Element) : bool =
+        not (isEvent element || element.Role.IsAtLeast || element.Role.IsSpare || element.Role.IsLink)
+
+    /// Whether it makes an event fail at an instant: as a dependent, or at the start.
+    let isCause (element: Element) : bool =
+        element.Role.IsLink || element.Role.IsChance || element.Role.IsCertain
+
+    /// The event that a cause makes fail.
+    let target (elements: IReadOnlyList<Element>) (cause: int) : int =
+        match elements[cause].Role with
+        | Role.Link(dependent, _) -> dependent
+        | _ -> cause
+
     let isOr (element: Element) : bool = element.Role = Role.AtLeast 1
 
     let isAnd (element: Element) : bool =

@@ -1,5 +1,6 @@
 /// A fault tree as a CTBN (Sturlaugson and Sheppard, section 2.6). Each gate is a node that follows its inputs at a high rate.
 /// Dependents follow at the slowest of those rates, gates with a memory faster the lower they stand, and static gates fastest.
+/// Where the order of the failures of one instant matters, each cause has a node that says whether it is its turn.
 module internal Sojourn.Core.FaultTrees.Encoding
 
 open System.Collections.Generic
@@ -16,12 +17,33 @@ type private Signal = { Node: string; Failed: int }
 [<NoEquality; NoComparison>]
 type private Work =
     {
+        Control: Control
         Tree: FaultTree
         Nodes: List<CtbnNode>
         States: Dictionary<string, string list>
         /// The rate of a level; static gates have level 0.
         Pace: int -> string
+        /// By cause, the node that holds its `Turn`, if it must wait for one.
+        Turns: Dictionary<int, string>
     }
+
+/// The states of a cause that waits in a queue.
+module private Turn =
+    let names: string list = [ "idle"; "now"; "later"; "drawing" ]
+
+    /// Neither it nor any before it is due.
+    [<Literal>]
+    let Idle = 0
+
+    [<Literal>]
+    let Now = 1
+
+    [<Literal>]
+    let Later = 2
+
+    /// It is a probable dependency, and has yet to decide.
+    [<Literal>]
+    let Drawing = 3
 
 let private binary: string list = [ "ok"; "failed" ]
 
@@ -47,6 +69,8 @@ let private tabulate
         unsupported work.Tree name "it reads too many other nodes"
 
     let entry (given: (string * int) list) : Intensity =
+        Control.check work.Control
+
         { When = [ for parent, state in given -> parent, work.States[parent][state] ]
           Rates =
             [ for from, target, rate in moves (fun parent -> List.find (fst >> (=) parent) given |> snd) ->
@@ -136,61 +160,97 @@ let private priority
         vote work others 1 inputs.Tail
         vote work name 1 [ pair (inputs.Head, { Node = others; Failed = 1 }) ]
 
+/// Signals that must be on, or off, for an event to fail.
+let private restrictions (work: Work) (signal: int -> Signal) (index: int) : (Signal * bool) list =
+    let elements = work.Tree.Elements
+
+    [ for restriction in
+          elements[index].Also
+          |> Array.map (Array.get elements)
+          |> Array.filter (fun other -> other.Role.IsSequence || other.Role.IsMutex) do
+          for place, input in Array.indexed restriction.Inputs do
+              if not (Element.isEvent elements[input] || (place = 0 && restriction.Role.IsSequence)) then
+                  unsupported work.Tree restriction.Name "it holds back a gate"
+              elif restriction.Role.IsSequence && input = index && place > 0 then
+                  signal restriction.Inputs[place - 1], true
+              elif restriction.Role.IsMutex && input <> index then
+                  signal input, false ]
+
+/// Adds the node that says whether a cause is due, and whether one before it is. `earlier` is that of the cause before, if any.
+let private turn (work: Work) (names: string[], signal: int -> Signal) (earlier: string list) (cause: int) : unit =
+    let own, target = work.Tree.Elements[cause], Element.target work.Tree.Elements cause
+
+    let conditions =
+        restrictions work signal target
+        @ [ for trigger in own.Inputs -> signal trigger, true ]
+        @ [ (signal target, false) ]
+
+    let draw = if own.Role = Role.Link(target, true) then [ names[cause] ] else []
+
+    follow work (work.Turns[cause], 0) (earlier @ draw @ [ for other, _ in conditions -> other.Node ]) (fun stateOf _ ->
+        if earlier |> List.exists (fun node -> stateOf node <> Turn.Idle) then
+            Turn.Later
+        elif conditions |> List.exists (fun (other, wanted) -> isOn stateOf other <> wanted) then
+            Turn.Idle
+        elif own.Role.IsChance then
+            (if stateOf names[cause] = 0 then Turn.Now else Turn.Idle)
+        elif draw.IsEmpty then
+            Turn.Now
+        else
+            [ Turn.Drawing; Turn.Now; Turn.Idle ][stateOf names[cause]])
+
 let private event (work: Work) (names: string[], signal: int -> Signal) (index: int) : unit =
     let elements, slowest = work.Tree.Elements, work.Pace -1
     let own, name, failed = elements[index], names[index], (signal index).Failed
     let parameter (key: string) = Expression.quote $"{own.Name}.{key}"
     let links = own.Also |> Array.filter (fun other -> elements[other].Role.IsLink) |> List.ofArray
 
+    let turnOf (cause: int) =
+        [ if work.Turns.ContainsKey cause then
+              { Node = work.Turns[cause]; Failed = Turn.Now } ]
+
     let causes =
         [ for link in links ->
-              if elements[link].Role = Role.Link(index, true) then
-                  { Node = names[link]; Failed = 1 }
-              else
-                  signal elements[link].Inputs[0] ]
+              if work.Turns.ContainsKey link then (turnOf link).Head
+              elif elements[link].Role = Role.Link(index, true) then { Node = names[link]; Failed = 1 }
+              else signal elements[link].Inputs[0] ]
 
-    // Signals that must be on, or off, for it to fail.
-    let conditions =
-        [ for restriction in
-              own.Also
-              |> Array.map (Array.get elements)
-              |> Array.filter (fun other -> other.Role.IsSequence || other.Role.IsMutex) do
-              for place, input in Array.indexed restriction.Inputs do
-                  if not (Element.isEvent elements[input] || (place = 0 && restriction.Role.IsSequence)) then
-                      unsupported work.Tree restriction.Name "it holds back a gate"
-                  elif restriction.Role.IsSequence && input = index && place > 0 then
-                      signal restriction.Inputs[place - 1], true
-                  elif restriction.Role.IsMutex && input <> index then
-                      signal input, false ]
-
+    // It is not repaired while one of these is down.
+    let triggers = [ for link in (if Element.isRepaired own then links else []) -> signal elements[link].Inputs[0] ]
+    let conditions, ownTurn = restrictions work signal index, turnOf index
     let switch = if own.Switch >= 0 && own.Role.IsTimed then [ names[own.Switch] ] else []
-
-    tabulate work name (switch @ [ for cause in causes @ List.map fst conditions -> cause.Node ]) (fun stateOf ->
-        let isFree, isStruck =
-            conditions |> List.forall (fun (other, wanted) -> isOn stateOf other = wanted),
-            List.exists (isOn stateOf) causes
-
-        let rate =
-            parameter "lambda"
-            + (if switch |> List.exists (fun node -> stateOf node = 0) then
-                   "*" + parameter "dorm"
-               else
-                   "")
-
-        [ if isFree && isStruck then
-              for state in 0 .. work.States[name].Length - 1 do
-                  if state <> failed then state, failed, slowest
-          elif own.Role.IsTimed then
-              for state in 0 .. failed - 1 do
-                  if isFree || state + 1 < failed then state, state + 1, rate
-          elif own.Role.IsChance && isFree && not conditions.IsEmpty then
-              0, 1, $"""{parameter "prob"}*{slowest}"""
-              0, 2, $"""(1-{parameter "prob"})*{slowest}"""
-          if Element.isRepaired own && not isStruck then
-              failed, 0, parameter "repair" ])
-
     // Unless something may hold it back, an event's chance is its initial distribution.
-    if own.Role.IsChance && conditions.IsEmpty then
+    let isDrawnLater = not (conditions.IsEmpty && ownTurn.IsEmpty)
+
+    tabulate
+        work
+        name
+        (switch @ [ for other in causes @ List.map fst conditions @ triggers @ ownTurn -> other.Node ])
+        (fun stateOf ->
+            let isFree, isStruck =
+                conditions |> List.forall (fun (other, wanted) -> isOn stateOf other = wanted),
+                List.exists (isOn stateOf) causes
+
+            let rate =
+                parameter "lambda"
+                + (if switch |> List.exists (fun node -> stateOf node = 0) then
+                       "*" + parameter "dorm"
+                   else
+                       "")
+
+            [ if isFree && isStruck then
+                  for state in 0 .. work.States[name].Length - 1 do
+                      if state <> failed then state, failed, slowest
+              elif own.Role.IsTimed then
+                  for state in 0 .. failed - 1 do
+                      if isFree || state + 1 < failed then state, state + 1, rate
+              elif own.Role.IsChance && isFree && isDrawnLater && List.forall (isOn stateOf) ownTurn then
+                  0, 1, $"""{parameter "prob"}*{slowest}"""
+                  0, 2, $"""(1-{parameter "prob"})*{slowest}"""
+              if Element.isRepaired own && not (List.exists (isOn stateOf) triggers) then
+                  failed, 0, parameter "repair" ])
+
+    if own.Role.IsChance && not isDrawnLater then
         work.Nodes[work.Nodes.Count - 1] <-
             CtbnNode.starts
                 [ "failed", parameter "prob"; "spared", "1-" + parameter "prob" ]
@@ -228,6 +288,7 @@ let private levels (tree: FaultTree) (order: int[]) : int[] =
 
 /// `parameters` are the values of the tree's, and `fastest` its highest rate. Also gives each element's nodes.
 let encode
+    (control: Control)
     (speed: float, fastest: float)
     (parameters: (string * float) list)
     (tree: FaultTree)
@@ -247,7 +308,9 @@ let encode
         )
 
     let work =
-        { Tree = tree
+        { Control = control
+          Tree = tree
+          Turns = Dictionary()
           Nodes = List()
           States = Dictionary()
           Pace = fun own -> Numeral.rounded 3 (fastest * speed ** float (if own < 0 then 1 else top - own)) }
@@ -273,6 +336,14 @@ let encode
 
     let signal (index: int) =
         { Node = names[index]; Failed = List.findIndex ((=) "failed") work.States[names[index]] }
+
+    let queues = Turns.queues elements used
+
+    for cause in Array.concat queues do
+        let isProbable = names[cause] <> "" && elements[cause].Role.IsLink
+
+        work.Turns[cause] <-
+            fresh work $"{elements[cause].Name}.turn" (List.take (if isProbable then 4 else 3) Turn.names)
 
     for index in order |> Array.filter (fun own -> names[own] <> "") do
         let own, name, before = elements[index], names[index], work.Nodes.Count
@@ -311,14 +382,24 @@ let encode
         | Role.Link _ ->
             let chance = Expression.quote $"{own.Name}.prob"
 
-            tabulate work name [ inputs.Head.Node ] (fun stateOf ->
-                if isOn stateOf inputs.Head then
+            let due =
+                if work.Turns.ContainsKey index then
+                    { Node = work.Turns[index]; Failed = Turn.Drawing }
+                else
+                    inputs.Head
+
+            tabulate work name [ due.Node ] (fun stateOf ->
+                if isOn stateOf due then
                     [ 0, 1, $"{chance}*{work.Pace -1}"; 0, 2, $"(1-{chance})*{work.Pace -1}" ]
                 else
                     [])
         | _ -> event work (names, signal) index
 
         made[index] <- [ for node in before .. work.Nodes.Count - 1 -> work.Nodes[node].Name ]
+
+    for queue in queues do
+        for place, cause in Array.indexed queue do
+            turn work (names, signal) [ if place > 0 then work.Turns[queue[place - 1]] ] cause
 
     { Parameters = parameters
       Nodes = List.ofSeq work.Nodes

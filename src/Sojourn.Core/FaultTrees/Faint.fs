@@ -32,7 +32,7 @@ module internal Faint =
         |> Array.map not
 
     /// A number for each state, the same for states with the same future: the coarsest bisimulation.
-    let private futures (value: int -> float) (part: Part) : int[] =
+    let private futures (control: Control) (value: int -> float) (part: Part) : int[] =
         let chain = part.Chain
 
         let numbered (keys: int[][]) =
@@ -53,6 +53,7 @@ module internal Faint =
             |> Array.append [| blocks[state] |]
 
         let rec refine (blocks: int[]) =
+            Control.check control
             let finer = numbered (Array.init blocks.Length (signature blocks))
             if Array.max finer = Array.max blocks then blocks else refine finer
 
@@ -72,7 +73,7 @@ module internal Faint =
         if not (Array.contains true faint) || chain.States > 50_000 then
             part
         else
-            let blocks = futures value part
+            let blocks = futures building.Control value part
 
             let leaders =
                 Array.init chain.States id

@@ -19,6 +19,7 @@ module FaultTree =
     /// The network, the nodes of each element, and the tape on which the tree's parameters are defined from one another.
     /// Gates are also fast beside the `horizon`.
     let internal encode
+        (control: Control)
         (speed: float, horizon: float)
         (given: Map<string, float>)
         (tree: FaultTree)
@@ -36,21 +37,25 @@ module FaultTree =
                 (fun most law -> max most (max (value law.Repair) (value law.Rate * max 1.0 (value law.Dormancy))))
                 (if horizon > 0.0 then 1.0 / horizon else 0.0)
 
+        let unit = if fastest > 0.0 then fastest else 1.0
+
         let definition, nodes =
             Encoding.encode
-                (speed, (if fastest > 0.0 then fastest else 1.0))
+                control
+                (speed, unit)
                 [ for name, step in tape.Parameters do
                       if not (own.Contains name) then name, value step ]
                 tree
 
         { Ctbns.Binding.build (fun _ -> None) definition with
+            GateRate = 0.9 * speed * unit
             Warnings = tree.Warnings @ laws.Warnings },
         Map [ for KeyValue(element, made) in nodes -> element, made ],
         tape
 
     /// The tree as a CTBN, at the given parameter values. Its gates are `speed` times as fast as the fastest event, or more, and its
-    /// measures differ from the tree's by about one part in `speed`. Dependents of one trigger fail in a random order. The
-    /// default speed is a million.
+    /// measures differ from the tree's by about one part in `speed`. The default speed is a million.
     let toCtbn (speed: float option) (parameters: Map<string, float>) (tree: FaultTree) : Result<Ctbn, SojournError> =
         Refuse.catch (fun () ->
-            let ctbn, _, _ = encode (defaultArg speed Encoding.Speed, infinity) parameters tree in ctbn)
+            let ctbn, _, _ = encode Control.defaults (defaultArg speed Encoding.Speed, infinity) parameters tree in
+            ctbn)

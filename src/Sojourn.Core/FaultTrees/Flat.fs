@@ -65,20 +65,13 @@ type internal Cascade(building: Building, machine: Machine, forgets: bool) =
 
     /// What is read by something for which order matters.
     let sensitive =
-        let isOrdered (own: Element) =
-            not (Element.isEvent own || own.Role.IsAtLeast || own.Role.IsSpare || own.Role.IsLink)
+        HashSet(Element.closure elements (elements |> Seq.filter Element.isOrdered |> Seq.collect Element.reads))
 
-        HashSet(Element.closure elements (elements |> Seq.filter isOrdered |> Seq.collect Element.reads))
-
-    let targetOf (index: int) =
-        match elements[index].Role with
-        | Role.Link(dependent, _) -> dependent
-        | _ -> index
+    let targetOf = Element.target elements
 
     let causes =
         Array.init elements.Length id
-        |> Array.filter (fun own ->
-            elements[own].Role.IsLink || elements[own].Role.IsChance || elements[own].Role.IsCertain)
+        |> Array.filter (fun own -> Element.isCause elements[own])
         |> Array.sortBy (fun own -> sensitive.Contains(targetOf own), elements[own].Rank)
 
     let chances =
@@ -97,6 +90,7 @@ type internal Cascade(building: Building, machine: Machine, forgets: bool) =
 
     /// The states that a cause leads to, with their chances; none if it is not due or is blocked.
     let branches (state: int[]) (cause: int) =
+        Control.check building.Control
         let own, target = elements[cause], targetOf cause
 
         if
@@ -262,6 +256,8 @@ module internal Flat =
             let isFaint = Layout.read layout.Fields[elements.Length] words at = 1
 
             let change (index: int) (code: int) (rate: int) (event: int) =
+                Control.check building.Control
+
                 match (if rate = Tape.Zero then null else machine.Change(state, index, code)) with
                 | null -> ()
                 | next ->
@@ -304,7 +300,7 @@ module internal Flat =
           Rewards = lazy [] }
 
     /// The whole tree as one chain, with nothing forgotten. Each event and gate is a label.
-    let model (tree: FaultTree) : MarkovModel =
+    let model (control: Control) (tree: FaultTree) : MarkovModel =
         let opener (scope: Scope) (audit: Audit) (_: int -> int) =
             let named =
                 tree.Elements
@@ -338,10 +334,7 @@ module internal Flat =
                 |> List.distinctBy fst do
                 scope.DeclareLabel(name, None, failed place)
 
-            dynamics
-                (Building.create Control.defaults 20_000_000 audit (fst (Laws.bind scope tree)))
-                (1, false, false)
-                elements
+            dynamics (Building.create control 20_000_000 audit (fst (Laws.bind scope tree))) (1, false, false) elements
 
         { KindName = "fault-tree"
           Open = opener

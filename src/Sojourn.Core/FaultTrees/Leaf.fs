@@ -125,10 +125,12 @@ module internal Leaf =
             let first = if x = 0.0 then time else -Elementary.expm1 -x / (a + b)
 
             let second =
-                if x < 1e-8 then
-                    time * time / 2.0
+                if x < 1.0 then
+                    time
+                    * time
+                    * List.foldBack (fun k rest -> 1.0 / (k + 2.0) - x * rest / (k + 1.0)) [ 0.0 .. 20.0 ] 0.0
                 else
-                    MathNet.Numerics.SpecialFunctions.GammaLowerRegularized(2.0, x) / (a + b) / (a + b)
+                    (1.0 - exp -x * (1.0 + min x 1e3)) / (a + b) / (a + b)
 
             exact (a * first, exp -x + b * first, 0.0) (fun (weight, _) ->
                 [ rate, weight * (time * exp -x + b * second); repair, -weight * a * second ])
@@ -209,7 +211,7 @@ module internal Leaf =
                     credit byFrequency often own adjoint }
 
     /// Whether it may stay up for ever: without the moves that are a hair above zero, and with a start through them.
-    let maySurvive (value: int -> float) (leaf: Leaf) : bool * bool =
+    let maySurvive (isHair: float -> bool) (value: int -> float) (leaf: Leaf) : bool * bool =
         match leaf with
         | Leaf.Fixed step -> value step < 1.0, step <> Tape.One
         | Leaf.Exponential(rate, _) -> value rate = 0.0, value rate = 0.0
@@ -217,16 +219,12 @@ module internal Leaf =
             let rates, prepared = rates value own, own.Setting.Prepared
 
             let reach (chain: Sparse) (roots: bool[]) =
-                Sparse.spreadAlong (fun move -> not (Building.isHair rates[chain.Rate[move]])) roots chain
+                Sparse.spreadAlong (fun move -> not (isHair rates[chain.Rate[move]])) roots chain
 
             let hopeless = reach prepared.Reverse.Value own.Down |> Array.map not
 
             if Array.contains true hopeless then
-                Array.exists2
-                    (&&)
-                    hopeless
-                    (reach prepared.Chain (start rates own |> Array.map (Building.isHair >> not))),
-                true
+                Array.exists2 (&&) hopeless (reach prepared.Chain (start rates own |> Array.map (isHair >> not))), true
             else
                 false, false
 

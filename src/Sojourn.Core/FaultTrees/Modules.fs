@@ -95,7 +95,7 @@ let private withMemory (elements: List<Element>) (top: int) : int -> bool =
     fun own -> moved.Contains own && elements[own].Role.IsAtLeast && not (Element.isOr elements[own])
 
 /// Grows each cluster upwards until the gates outside read only one of its elements.
-let private enclose (elements: List<Element>) (top: int) (seeds: int seq) : HashSet<int> =
+let private enclose (control: Control) (elements: List<Element>) (top: int) (seeds: int seq) : HashSet<int> =
     let sets, inside, members = UnionFind(4 * elements.Count), HashSet<int>(), Dictionary<int, List<int>>()
     let parents, height = Dictionary<int, List<int>>(), Dictionary<int, int>()
 
@@ -123,12 +123,16 @@ let private enclose (elements: List<Element>) (top: int) (seeds: int seq) : Hash
             members[sets.Find a] <- larger
 
     let absorb (root: int) =
+        Control.check control
+
         for own in
             Element.below (fun other -> if inside.Contains other then [||] else Element.reads elements[other]) [ root ] do
             if inside.Add own then members[own] <- List [ own ]
             join root own
 
     let outputs (own: int) =
+        Control.check control
+
         [| for other in members[sets.Find own] do
                if other = top || parents[other].Exists(fun parent -> not (inside.Contains parent)) then
                    other |]
@@ -168,7 +172,7 @@ let private enclose (elements: List<Element>) (top: int) (seeds: int seq) : Hash
     inside
 
 /// `forFirstFailure` asks for modules whose first failures, and not only their present states, decide the top event's.
-let cut (forFirstFailure: bool) (tree: FaultTree) : Cut =
+let cut (control: Control) (forFirstFailure: bool) (tree: FaultTree) : Cut =
     let elements, top = List tree.Elements, tree.Root
 
     if not (Array.exists Element.isRepaired tree.Elements) then
@@ -182,7 +186,7 @@ let cut (forFirstFailure: bool) (tree: FaultTree) : Cut =
         | Role.Timed(phases, _) when phases > 1 -> true
         | _ -> not (Element.isStatic elements[own]) || remembers own
 
-    let inside = enclose elements top (Element.closure elements [ top ] |> Array.filter isSeed)
+    let inside = enclose control elements top (Element.closure elements [ top ] |> Array.filter isSeed)
 
     { Elements = elements
       Top = top

@@ -63,6 +63,8 @@ module internal Part =
         let sets, first, shared = UnionFind inputs.Length, Dictionary<int, int>(), List<int * int>()
 
         for place, input in Array.indexed inputs do
+            Control.check building.Control
+
             for own in Element.closure elements [ input ] do
                 if isTrigger own then shared.Add((own, place))
                 elif not (first.TryAdd(own, place)) then sets.Join(first[own], place)
@@ -74,6 +76,7 @@ module internal Part =
 
     /// With `stops`, nothing happens once the root has failed. Gates may be added to the elements.
     let rec create (building: Building) (elements: List<Element>) (stops: bool) (root: int) : Part =
+        Control.check building.Control
         let gate = elements[root]
 
         let isSplittable =

@@ -146,6 +146,8 @@ module internal Product =
         /// Moves every part from number `i` on by a trigger, in each of the ways that it may go.
         let rec strike (moves: Moves) (trigger: int) (struck: int[]) (i: int) (down: int) (rate: int) =
             if i = count then
+                Control.check building.Control
+
                 for own in 0 .. count - 1 do
                     place (fst runs[own], own + 1) own struck[own] next
 
@@ -173,6 +175,7 @@ module internal Product =
             Array.zeroCreate<int> count, Array.init (count + 1) (fun times -> tape.Constant(float times))
 
         let expand (words: uint64[]) (at: int) (moves: Moves) =
+            Control.check building.Control
             let mutable down = 0
             let mutable i = 0
             // One hair in a path is enough for a first derivative.
@@ -214,6 +217,8 @@ module internal Product =
 
         let initial () =
             let longer (found: (int[] * int) list) (i: int) =
+                Control.check building.Control
+
                 if found.Length > max 1000 (building.MostStates / 20) then
                     Refuse.because (
                         Fault.LimitReached("the tree can start in too many states", "Use --method sampling")

@@ -1,0 +1,141 @@
+namespace Sojourn.Core.FaultTrees
+
+open System.Collections.Generic
+open Sojourn.Core
+
+/// A leaf's chances of being down and up, and how often it goes down.
+[<Struct; NoEquality; NoComparison>]
+type internal LeafLevels = { LeafDown: Bounded; LeafUp: Bounded; LeafFrequency: Bounded }
+
+/// The same of each node of a diagram, with bounds on their errors.
+[<NoEquality; NoComparison>]
+type internal Levels =
+    {
+        Down: Bounded[]
+        Up: Bounded[]
+        /// How much more likely each node is down when its test is.
+        Rise: Lazy<Bounded[]>
+        Frequency: Lazy<Bounded[]>
+    }
+
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module internal Levels =
+    /// A difference is taken if it is this share of its terms.
+    [<Literal>]
+    let private Share = 1e-4
+
+    /// The most pairs of nodes that are followed to avoid a subtraction.
+    [<Literal>]
+    let private MostPairs = 1_000_000
+
+    /// A rise is the chance that the node's one branch is down while the other is up. Where subtracting their chances would lose
+    /// that, it is found by the diagram's own recursion on the pair, which only adds.
+    let private rises (control: Control) (down: Bounded[], up: Bounded[]) (circuit: Circuit) : Bounded[] =
+        let known = Dictionary<struct (int * int), Bounded>()
+
+        let rec between (better: int) (worse: int) =
+            if better = worse then
+                Bounded.Zero
+            elif better = 0 then
+                down[worse]
+            elif worse = 1 then
+                up[better]
+            else
+                let isLikely = down[better].Value > 0.5
+                let larger = if isLikely then up[better] else down[worse]
+                let difference = larger .- (if isLikely then up[worse] else down[better])
+
+                if difference.Value >= Share * larger.Value then
+                    difference
+                else
+                    follow better worse difference
+
+        and follow (better: int) (worse: int) (difference: Bounded) =
+            match known.TryGetValue(struct (better, worse)) with
+            | true, found -> found
+            | _ when
+                known.Count >= MostPairs
+                || not (System.Runtime.CompilerServices.RuntimeHelpers.TryEnsureSufficientExecutionStack())
+                ->
+                difference
+            | _ ->
+                Control.check control
+                let rank = min circuit.Rank[better] circuit.Rank[worse]
+                let test = circuit.Test[if circuit.Rank[better] = rank then better else worse]
+
+                let side (branch: int[]) =
+                    let pick (own: int) =
+                        if circuit.Rank[own] = rank then branch[own] else own
+
+                    between (pick better) (pick worse)
+
+                let found = up[test] .* side circuit.IfUp .+ down[test] .* side circuit.IfDown
+                known[struct (better, worse)] <- found
+                found
+
+        Array.init circuit.Test.Length (fun own -> between circuit.IfUp[own] circuit.IfDown[own])
+
+    let evaluate (control: Control) (leaves: LeafLevels[]) (circuit: Circuit) : Levels =
+        let make (ofUp: Bounded, ofDown: Bounded) (pick: LeafLevels -> Bounded) =
+            Array.concat
+                [ [| ofUp; ofDown |]
+                  Array.map pick leaves
+                  Array.zeroCreate (circuit.Test.Length - 2 - leaves.Length) ]
+
+        let down, up = make (Bounded.Zero, Bounded.One) _.LeafDown, make (Bounded.One, Bounded.Zero) _.LeafUp
+
+        let inline mean (values: Bounded[]) (own: int) =
+            up[circuit.Test[own]] .* values[circuit.IfUp[own]]
+            .+ down[circuit.Test[own]] .* values[circuit.IfDown[own]]
+
+        for own in 2 + leaves.Length .. circuit.Test.Length - 1 do
+            if own &&& 0xFFFF = 0 then Control.check control
+            down[own] <- mean down own
+            up[own] <- mean up own
+
+        let rise = lazy (rises control (down, up) circuit)
+
+        let frequencies () =
+            let found = make (Bounded.Zero, Bounded.Zero) _.LeafFrequency
+
+            for own in 2 + leaves.Length .. circuit.Test.Length - 1 do
+                found[own] <- mean found own .+ found[circuit.Test[own]] .* rise.Value[own]
+
+            found
+
+        { Down = down; Up = up; Rise = rise; Frequency = lazy (frequencies ()) }
+
+    /// Birnbaum's importances: the derivatives of the root's chance of being down by each leaf's. They are also those of the root's
+    /// frequency by each leaf's. The result is by node.
+    let private byChance (levels: Levels) (circuit: Circuit) : Bounded[] =
+        let found, rise = Array.zeroCreate<Bounded> circuit.Test.Length, levels.Rise.Value
+        found[circuit.Root] <- Bounded.One
+
+        for own in circuit.Test.Length - 1 .. -1 .. 2 + circuit.Leaves.Length do
+            let test, up, down, weight = circuit.Test[own], circuit.IfUp[own], circuit.IfDown[own], found[own]
+            found[up] <- found[up] .+ weight .* levels.Up[test]
+            found[down] <- found[down] .+ weight .* levels.Down[test]
+            found[test] <- found[test] .+ weight .* rise[own]
+
+        found
+
+    let private ofLeaves (circuit: Circuit) (byNode: Bounded[]) : Bounded[] = byNode[2 .. 1 + circuit.Leaves.Length]
+
+    /// By leaf, the derivative of the root's chance of being down by the leaf's.
+    let birnbaum (levels: Levels) (circuit: Circuit) : Bounded[] =
+        byChance levels circuit |> ofLeaves circuit
+
+    /// The derivatives of the root's frequency by each leaf's chance of being down, and by its frequency.
+    let frequencySlopes (levels: Levels) (circuit: Circuit) : Bounded[] * Bounded[] =
+        let weights, often, rise = byChance levels circuit, levels.Frequency.Value, levels.Rise.Value
+        let found = Array.zeroCreate<Bounded> circuit.Test.Length
+
+        for own in circuit.Test.Length - 1 .. -1 .. 2 + circuit.Leaves.Length do
+            let test, up, down, a, b =
+                circuit.Test[own], circuit.IfUp[own], circuit.IfDown[own], found[own], weights[own]
+
+            found[up] <- found[up] .+ a .* levels.Up[test] .- b .* often[test]
+            found[down] <- found[down] .+ a .* levels.Down[test] .+ b .* often[test]
+            found[test] <- found[test] .+ a .* rise[own] .+ b .* (often[down] .- often[up])
+
+        ofLeaves circuit found, ofLeaves circuit weights
