@@ -1,3 +1,3 @@
 module Sojourn.Hunt.StructureFamilies
 
-let all: Family list = []
+let all: Family list = NetworkFamilies.all @ CtbnFamilies.all @ TreeFamilies.all
