@@ -52,9 +52,20 @@ let ``summed over all states, both estimators give the derivative, with the vari
                             SmallNetwork.probability -1 small state * (s state - slope) ** 2.0
                     }
                 )
-            // A count of zero is taken as one, which adds at most 16² / n to the variance.
+
+            let count (isDown: bool) =
+                seq { 0 .. works.Length - 1 }
+                |> Seq.filter (fun state -> s state <> 0.0 && SmallNetwork.isDown part state = isDown)
+                |> Seq.sumBy (fun state -> n * SmallNetwork.probability -1 small state)
+
+            // A count of zero is taken as one, which adds at most 16² / n to the variance. Each count below 100 adds at most
+            // two events, of 16 / n each, to the error.
+            let forFew = 32.0 / n * sqrt (float (List.filter (fun own -> count own < 100.0) [ true; false ]).Length)
+            let slack = 1e-9 * variance + 512.0 / n
+
             abs (got.Value - slope) < 1e-13
-            && abs (got.Error ** 2.0 * (n - 1.0) - variance) <= 1e-9 * variance + 512.0 / n))
+            && got.Error ** 2.0 * (n - 1.0) >= variance - slack
+            && got.Error <= sqrt ((variance + slack) / (n - 1.0)) + forFew))
 
 /// Within three half-widths of the 95% interval, which is 5.9 standard errors. A normal estimate misses that once in
 /// 250 million, so the 10,000 or so comparisons below fail by chance on one choice of seeds in 25,000.
