@@ -92,6 +92,15 @@ module internal Sparse =
 
         { Offset = ends[0]; Target = source; Rate = rate }
 
+    /// The most moves of any state.
+    let largestDegree (chain: Sparse) : int =
+        let mutable most = 0
+
+        for state in 0 .. chain.States - 1 do
+            most <- Math.Max(most, chain.Offset[state + 1] - chain.Offset[state])
+
+        most
+
     let exitRates (rates: float[]) (chain: Sparse) : float[] =
         let exits = Array.zeroCreate<float> chain.States
 

@@ -49,10 +49,36 @@ module internal Vectors =
         sum weights.Length (fun i -> Vector256.Abs(load weights i * (load a i - load b i))) (fun i ->
             abs (weights[i] * (a[i] - b[i])))
 
-    /// The sum of |weight| times |a|.
-    let size (weights: float[]) (a: float[]) : float =
-        requireLength weights.Length a a
-        sum weights.Length (fun i -> Vector256.Abs(load weights i * load a i)) (fun i -> abs (weights[i] * a[i]))
+    /// The sum of |weight| times |a|, over `length` entries from `first`.
+    let sizePart (first: int) (length: int) (weights: float[]) (a: float[]) : float =
+        requireLength (first + length) weights a
+
+        sum length (fun i -> Vector256.Abs(load weights (first + i) * load a (first + i))) (fun i ->
+            abs (weights[first + i] * a[first + i]))
+
+    let size (weights: float[]) (a: float[]) : float = sizePart 0 weights.Length weights a
+
+    /// A bound on the error of `dot`, relative to `size`.
+    let rounding (length: int) : float =
+        Sojourn.Core.Estimate.Roundoff * float (min length (length / 8 + 12) + 1)
+
+    /// The largest size of an entry.
+    let largest (values: float[]) : float =
+        let mutable most = 0.0
+
+        for value in values do
+            most <- System.Math.Max(most, abs value)
+
+        most
+
+    /// `Array.init` without a call for each entry.
+    let inline init (length: int) ([<InlineIfLambda>] entry: int -> float) : float[] =
+        let values = System.GC.AllocateUninitializedArray<float> length
+
+        for i in 0 .. length - 1 do
+            values[i] <- entry i
+
+        values
 
     /// `into = a + factor * b` over `length` entries from `first`.
     let addScaledPart (first: int) (length: int) (into: float[]) (a: float[]) (factor: float) (b: float[]) : unit =
