@@ -27,7 +27,11 @@ public sealed record PerturbationResult(string Measure, Estimate Derivative, Est
 /// <param name="Name">"long-run", "at-time", or "potential:" and a measure.</param>
 /// <param name="Values">In the order of the states.</param>
 /// <param name="Error">The sum of a distribution's errors, or about the error of any potential.</param>
-public sealed record StateColumn(string Name, IReadOnlyList<double> Values, double Error);
+public sealed record StateColumn(string Name, IReadOnlyList<double> Values, double Error)
+{
+    /// <summary>Whether the error is a bound.</summary>
+    public bool IsProved { get; init; }
+}
 
 /// <summary>Whole distributions, and potentials.</summary>
 /// <param name="States">Their names.</param>
@@ -35,7 +39,7 @@ public sealed record StateColumn(string Name, IReadOnlyList<double> Values, doub
 public sealed record StateTable(IReadOnlyList<string> States, IReadOnlyList<StateColumn> Columns)
 {
     internal static StateTable From(Core.StateTable table) =>
-        new([.. table.States], table.Columns.Map(column => new StateColumn(column.Name, [.. column.Values], column.Error)));
+        new([.. table.States], table.Columns.Map(column => new StateColumn(column.Name, [.. column.Values], column.Error) { IsProved = column.IsProved }));
 }
 
 /// <summary>A long-run measure's second derivatives by every pair of parameters.</summary>

@@ -26,13 +26,21 @@ let private stiff =
 
       test "an iteration never mistakes them for converged, and auto falls back on elimination" {
           let request = Request.ofQueries [ "S=? [ y=1 ]" ]
+          let beyondProof = slowMode.Replace("e-13", "e-23")
+
+          close
+              1e-7
+              0.1
+              (prism (slowMode.Replace("e-13", "e-10") + units 6) { request with Solver = Solver.Iteration })
+                  .Results.Head.Value
 
           Expect.isTrue
-              (refusal (tryPrism (slowMode + units 6) { request with Solver = Solver.Iteration })).Fault.IsLimitReached
+              (refusal (tryPrism (beyondProof + units 6) { request with Solver = Solver.Iteration }))
+                  .Fault.IsLimitReached
               ""
 
-          let ring = "module ring z : [0..9999]; [] true -> 1 : (z'=mod(z+1, 10000)); endmodule"
-          let answer = prism (slowMode + ring) request
+          let ring = "module ring z : [0..4999]; [] true -> 1+z : (z'=mod(z+1, 5000)); endmodule "
+          let answer = prism (beyondProof + ring + units 1) request
           close 1e-12 0.1 answer.Results.Head.Value
           mentions [ "elimination" ] answer.Notes.Head
       }

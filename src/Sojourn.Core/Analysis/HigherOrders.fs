@@ -17,9 +17,10 @@ type Subject =
       Solving: Solving }
 
 let private meanAt (closed: Perturbation.Base) (steps: int[]) : float =
-    Vectors.dot
-        closed.Equilibrium.Distribution
-        (Region.vector float (fun state -> closed.Values[steps[state]]) closed.Region)
+    Vectors.dot closed.Equilibrium.Distribution (Perturbation.rewardIn closed steps closed.Values)
+
+let private sizeOf (closed: Perturbation.Base) (steps: int[]) : float =
+    Vectors.size closed.Equilibrium.Distribution (Perturbation.rewardIn closed steps closed.Values)
 
 /// A probability near 1 is worked on through its opposite, which has the digits. Gives the steps, and their sign.
 let private rarer (closed: Perturbation.Base) (mean: Mean) : int[] * float =
@@ -64,23 +65,28 @@ let hessian (subject: Subject) : Hessian =
     let second (mean: Mean) =
         let steps, sign = rarer subject.Closed mean
         let gradient, rows = Perturbation.hessian subject.Closed steps names.Length moving
-        Array.map ((*) sign) gradient, rows |> Array.map (Array.map (Estimate.affine 0.0 sign))
+        Array.map (Estimate.affine 0.0 sign) gradient, rows |> Array.map (Array.map (Estimate.affine 0.0 sign))
 
     let top, rows = second subject.Mean
 
     let quotient (divisor: Mean) =
         let bottom, others = second divisor
         let value, scale = measureAt subject.Closed subject, meanAt subject.Closed divisor.Steps
-        let slope (a: int) = (top[a] - value * bottom[a]) / scale
+        // The value and the divisor have the relative error of the distribution.
+        let sum (terms: (float * Estimate) list) =
+            let found, share = Estimate.combine terms, 4.0 * subject.Closed.Equilibrium.Error
+            let size = terms |> List.sumBy (fun (weight, term) -> abs (weight * term.Value))
+            Estimate.numerical (found.Error + share * size) found.Value
 
         let cross (a: int) (b: int) =
-            let term = slope a * bottom[b] in
-            Estimate.numerical (subject.Closed.Equilibrium.Error * 4.0 * abs (top[a] / scale * bottom[b])) term
+            let slope = sum [ 1.0 / scale, top[a]; -value / scale, bottom[a] ]
+            let error = slope.Error * (abs bottom[b].Value + bottom[b].Error) + abs slope.Value * bottom[b].Error
+            Estimate.numerical error (slope.Value * bottom[b].Value)
 
         rows
         |> Array.mapi (fun a ->
             Array.mapi (fun b own ->
-                Estimate.combine
+                sum
                     [ 1.0 / scale, own
                       -value / scale, others[a].[b]
                       -1.0 / scale, cross a b
@@ -261,7 +267,11 @@ let potentials (subject: Subject) : StateColumn =
 
     { Name = $"potential:{subject.Name}"
       Values = values
-      Error = found.Error * (values |> List.map abs |> List.max) }
+      Error =
+        2.0 * Vectors.largest found.EntryErrors.Value
+        + Vectors.size subject.Closed.Equilibrium.Errors found.Values
+        + found.Error * Vectors.largest found.Values
+      IsProved = false }
 
 /// Solves the changed chain once, and gives the function that applies it to a measure that is one mean.
 let change
@@ -304,19 +314,22 @@ let change
             Fault.Unsupported("the change splits the chain into several closed classes", "Leave some rate between them")
         )
 
-    let after = Equilibrium.solve solving [] rates classes.Closed[0].Prepared
-    let distribution = Array.zeroCreate<float> prepared.Chain.States
+    let region = classes.Closed[0]
+    let after = Equilibrium.solve solving [] rates region.Prepared
 
-    classes.Closed[0].Original
-    |> Array.iteri (fun i state -> distribution[state] <- after.Distribution[i])
+    let everywhere (values: float[]) =
+        let all = Array.zeroCreate<float> prepared.Chain.States
+        region.Original |> Array.iteri (fun i state -> all[state] <- values[i])
+        all
 
     fun subject ->
         let steps, sign = rarer closed subject.Mean
         let _, found = Perturbation.potentials closed steps
 
-        let realised (weights: float[]) =
-            Perturbation.realised closed weights entries found |> Estimate.affine 0.0 sign
+        let realised (weights: float[] * float[]) =
+            Perturbation.realised closed weights entries (sizeOf closed steps, found)
+            |> Estimate.affine 0.0 sign
 
         { Measure = subject.Name
-          Derivative = realised closed.Equilibrium.Distribution
-          Change = realised distribution }
+          Derivative = realised (closed.Equilibrium.Distribution, closed.Equilibrium.Errors)
+          Change = realised (everywhere after.Distribution, everywhere after.Errors) }

@@ -14,11 +14,11 @@ type private Session = { Compiled: Compiled; Solving: Solving; Values: float[]; 
 let private stateName (compiled: Compiled) (state: int) : string =
     compiled.Describe(Explorer.variables state compiled.Space)
 
-let private start (control: Control) (compiled: Compiled) : Session =
+let private start (control: Control) (inputError: float) (compiled: Compiled) : Session =
     let request = compiled.Request
     let values = Tape.evaluate (given request) compiled.Tape
 
-    let solving = Request.solving control request
+    let solving = { Request.solving control request with InputError = inputError }
 
     for name, steps in compiled.Rewards do
         for state in steps |> Array.tryFindIndex (fun step -> not (Double.IsFinite values[step])) |> Option.toList do
@@ -108,7 +108,7 @@ let private oneSided (session: Session) (name: string) (value: float) : string *
         let request = { compiled.Request with Parameters = compiled.Request.Parameters.Add(name, value + hair) }
 
         let slopes () =
-            let near = start control (refresh control request compiled)
+            let near = start control session.Solving.InputError (refresh control request compiled)
 
             Map
                 [ for measure, outcome in outcomes near do
@@ -161,10 +161,14 @@ let private results (session: Session) (found: (string * Outcome) list) : Measur
 
     let result (measure: string, outcome: Outcome) (slopes: (string * float * Estimate) list) =
         // A probability must not pass 1 by rounding.
-        let estimate =
-            Estimate.numerical
-                outcome.Error
-                (if outcome.Value > 1.0 && outcome.Value <= 1.0 + outcome.Error then 1.0 else outcome.Value)
+        let value =
+            if outcome.Value > 1.0 && outcome.Value <= 1.0 + min 1e-6 outcome.Error then
+                1.0
+            else
+                outcome.Value
+
+        let error = if value = outcome.Value then outcome.Error else outcome.Error + (outcome.Value - value)
+        let estimate = { Estimate.numerical error value with IsProved = outcome.Proof >= Proof.OfValue }
 
         let mended (name: string, value: float, slope: Estimate as entry) =
             let found = if isDefined entry then Some slope else nearby[name](measure, outcome)
@@ -217,7 +221,12 @@ let private subjects (session: Session) (flag: string) (defined: string list) : 
               : HigherOrders.Subject)
           | _ -> () ]
 
-let private stateTable (session: Session) (names: string[]) (defined: string list) : StateTable =
+/// The warning for a measure whose outcome has no proof.
+let unproved (measure: string) : string =
+    $"The error of {measure} is not proved: the chain is too large and too stiff for that. Implicit steps were used, which smooth out periodic behaviour, such as that of a test at fixed intervals."
+
+/// With its warnings.
+let private stateTable (session: Session) (names: string[]) (defined: string list) : StateTable * string list =
     let compiled = session.Compiled
     let closed = compiled.Classes.Value.Closed
     let longRun = Array.zeroCreate<float> names.Length
@@ -234,15 +243,27 @@ let private stateTable (session: Session) (names: string[]) (defined: string lis
 
         let horizon = { Time = time; Cumulative = false; Start = initial; Reward = null; WithGradient = false }
         let found = Transient.evolve session.Solving horizon session.Values compiled.Setting.Prepared
-        { Name = "at-time"; Values = List.ofArray found.Occupancy; Error = found.Error }
+        let error = found.Error + found.Underflow + session.Solving.InputError
+
+        { Name = "at-time"
+          Values = List.ofArray found.Occupancy
+          Error = error
+          IsProved = found.IsProved }
+
+    let timed = compiled.Request.Time |> Option.map atTime |> Option.toList
 
     { States = List.ofArray names
       Columns =
-        [ { Name = "long-run"; Values = List.ofArray longRun; Error = session.LongRun.Value.Error }
-          yield! compiled.Request.Time |> Option.map atTime |> Option.toList
+        [ { Name = "long-run"
+            Values = List.ofArray longRun
+            Error = session.LongRun.Value.Error
+            IsProved = true }
+          yield! timed
           if closed[0].Original.Length = names.Length then
               for subject in subjects session "--states" defined do
-                  if subject.Divisor.IsNone then HigherOrders.potentials subject ] }
+                  if subject.Divisor.IsNone then HigherOrders.potentials subject ] },
+    [ for column in timed do
+          if not column.IsProved then unproved "the distribution at that time" ]
 
 /// A warning of the measures without an outcome, or a refusal if they were asked for by name.
 let undefinedMeasures (request: Request) (found: (string * Outcome option) list) : string list =
@@ -275,6 +296,8 @@ let private warnings (compiled: Compiled) (found: (string * Outcome option) list
           "--time has no effect on these measures. A query has its own time bound."
       for name, outcome in found do
           for own in Option.toList outcome do
+              if own.Proof.IsMissing then unproved name
+
               if own.Error > max 1e-6 (10.0 * request.Tolerance) * abs own.Value then
                   $"{name} is small beside its numerical error, {Numeral.rounded 1 own.Error}."
               elif own.Value <> 0.0 && abs own.Value < 1e-250 then
@@ -282,7 +305,7 @@ let private warnings (compiled: Compiled) (found: (string * Outcome option) list
 
 let solve (control: Control) (compiled: Compiled) : Answer =
     let request = compiled.Request
-    let session = start control compiled
+    let session = start control (Tape.relativeRounding (given request) compiled.Tape) compiled
     let found = outcomes session
 
     let defined =
@@ -308,17 +331,19 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         let all = longRun "--perturb" _.Divisor.IsNone
         List.map (HigherOrders.change session.Solving names.Value all.Head.Closed request.Perturbation) all
 
+    let table =
+        if request.States then
+            Some(stateTable session names.Value (List.map fst defined))
+        else
+            None
+
     let solvers = defined |> List.collect (fun (_, outcome) -> outcome.Solvers) |> List.distinct
 
     { Answer.create
           { Kind = compiled.Model.Kind
             Sizes = [ "states", int64 compiled.Space.Chain.States; "transitions", compiled.Space.Transitions ] } with
         Results = measures
-        States =
-            if request.States then
-                Some(stateTable session names.Value (List.map fst defined))
-            else
-                None
+        States = Option.map fst table
         Hessians =
             if request.Hessian then
                 List.map HigherOrders.hessian (longRun "--hessian" (fun _ -> true))
@@ -330,5 +355,5 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         Perturbation = if request.Perturbation.IsEmpty then [] else changes ()
         Notes =
             [ if not solvers.IsEmpty then
-                  $"""Exact, by {String.Join("; ", solvers)}.""" ]
-        Warnings = warnings compiled found @ edges }
+                  $"""Solved by {String.Join("; ", solvers)}.""" ]
+        Warnings = warnings compiled found @ edges @ List.collect snd (Option.toList table) }

@@ -8,7 +8,7 @@ open Sojourn.Core.Markov
 open Sojourn.Core.MarkovCompilation
 open Sojourn.Core.Uncertainties
 
-/// Writes the tape's values for each lane. `inputs` gives a step's place among a point's values, or -1.
+/// Writes the tape's values for each lane, and NaN for one that cancels. `inputs` gives a step's place among a point's values, or -1.
 let private evaluate
     (tape: Tape, nominal: float[], inputs: int[], moving: int[])
     (points: float[][])
@@ -25,22 +25,23 @@ let private evaluate
             for lane in 0 .. width - 1 do
                 values[at + lane] <- points[min (first + lane) (points.Length - 1)][inputs[step]]
         | Parameter(_, definition) -> Array.Copy(values, definition * width, values, at, width)
-        | Binary(Operator.Add | Operator.Multiply as operator, a, b) ->
+        | Binary(Operator.Add | Operator.Multiply as operator, a, b) when nominal[a] >= 0.0 && nominal[b] >= 0.0 ->
             for lane in 0 .. Numerics.Vector<float>.Count .. width - 1 do
                 let left, right = Numerics.Vector(values, a * width + lane), Numerics.Vector(values, b * width + lane)
                 (if operator = Operator.Add then left + right else left * right).CopyTo(values, at + lane)
         | Binary(operator, a, b) ->
             for lane in 0 .. width - 1 do
-                values[at + lane] <- Arithmetic.apply operator values[a * width + lane] values[b * width + lane]
+                let left = values[a * width + lane]
+                let value = Arithmetic.apply operator left values[b * width + lane]
+                values[at + lane] <- if operator <= Operator.Subtract && abs value < 1e-7 * abs left then nan else value
         | Fixed _
         | Rounded _ -> Array.Fill(values, nominal[step], at, width)
 
 /// `compiled` is at the means of the parameters `names`. Gives the draws in a batch, and a maker of workers. A worker returns
-/// the draws that it could not do, as they change the chain's moves or overflow.
+/// the draws that it could not do, as they change the chain's moves, cancel or overflow.
 let prepare
     (solving: Solving)
     (names: string[])
-    (another: float[])
     (measures: string[])
     (compiled: Compiled)
     : int * (unit -> Batch -> int list) =
@@ -83,21 +84,11 @@ let prepare
     let longRun (own: Solving) (values: float[]) =
         LongRun.solve own values compiled.Setting.Chances rewards compiled.Classes.Value
 
-    // An iteration's two runs start from the solutions at the means and at another point.
+    // An iteration starts from the solution at the means.
     let warmed =
         if closed.Length = 1 && program.IsNone then
-            let near =
-                Tape.evaluate
-                    (Seq.zip names another |> Seq.fold (fun all (name, value) -> Map.add name value all) given)
-                    tape
-
-            let solution (values: float[]) =
-                (snd (longRun solving values).Parts[0]).Distribution
-
-            if compiled.Fits near then
-                { solving with Nearby = Some(closed[0].Prepared.Chain, solution nominal, solution near) }
-            else
-                solving
+            let solution = (snd (longRun solving nominal).Parts[0]).Distribution
+            { solving with Nearby = Some(closed[0].Prepared.Chain, solution) }
         else
             solving
 

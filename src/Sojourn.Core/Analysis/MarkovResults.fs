@@ -42,6 +42,8 @@ type StateColumn =
         Values: float list
         /// The sum of a distribution's errors, or about the error of any potential.
         Error: float
+        /// Whether that is a bound.
+        IsProved: bool
     }
 
 type StateTable = { States: string list; Columns: StateColumn list }

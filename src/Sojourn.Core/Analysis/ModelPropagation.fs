@@ -141,7 +141,7 @@ let subject
             not model.IsMarkov
             || names |> Array.forall (fun name -> chain.Tape.Parameters |> Array.exists (fst >> (=) name)))
         |> Option.fold
-            (fun _ chain -> MarkovDraws.prepare (Request.solving inner request) names another measures chain)
+            (fun _ chain -> MarkovDraws.prepare (Request.solving inner request) names measures chain)
             (4, fun () batch -> List.init batch.Points.Length id)
 
     let one (batch: Batch) (draw: int) =

@@ -182,6 +182,7 @@ let familyPath
     if chain.Moves > 0 then shortest.Value <- min shortest.Value time
 
     { Distribution = spent |> Array.map (fun own -> own / time)
+      Errors = [||]
       Error = 0.0
       Solver = "a path"
       Potentials = fun _ _ -> invalidOp "a sampled family has no potentials" },

@@ -164,6 +164,7 @@ module Request =
           InputError = Estimate.Roundoff
           Memory = float request.Memory * 1048576.0
           Solver = request.Solver
+          IsEntrywise = request.States || not request.Perturbation.IsEmpty
           Nearby = None }
 
     /// What only a whole chain can answer, and whether it is asked.

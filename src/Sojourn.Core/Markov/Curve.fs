@@ -172,7 +172,8 @@ module internal Curve =
 
         let evolve (span: float) (from: float[]) (reward: float[]) =
             let found =
-                Transient.evolve
+                Transient.evolveWithin
+                    (Transient.ProofWork / 1000.0)
                     solving
                     { Time = span
                       Cumulative = false

@@ -38,7 +38,7 @@ let factor (control: Control) (leak: float) (rates: float[]) (chain: Sparse) (pl
     let exit, leaks = Array.zeroCreate<float> count, Array.create count leak
     // Each removed state waits, in a list, at the next of its neighbours to be removed.
     let waiting, nextWaiting, cursor = Array.create count -1, Array.zeroCreate<int> count, Array.copy offset
-    let slotOf = Array.zeroCreate<int> count
+    let slotOf, arrived = Array.zeroCreate<int> count, Array.zeroCreate<int> count
 
     let inline wait (position: int) =
         if cursor[position] < offset[position + 1] then
@@ -50,7 +50,7 @@ let factor (control: Control) (leak: float) (rates: float[]) (chain: Sparse) (pl
         side[plan.Slot[move] >>> 1] <- side[plan.Slot[move] >>> 1] + rates[chain.Rate[move]]
 
     for k in 0 .. count - 1 do
-        if k % 256 = 255 && plan.Work > 1e8 then
+        if (k % 256 = 255 || offset[k + 1] - offset[k] > 512) && plan.Work > 1e8 then
             Control.report "Eliminating" (float offset[k] / float later.Length) control
 
         let first, length = offset[k], offset[k + 1] - offset[k]
@@ -58,10 +58,20 @@ let factor (control: Control) (leak: float) (rates: float[]) (chain: Sparse) (pl
         for slot in first .. first + length - 1 do
             slotOf[later[slot]] <- slot
 
-        let mutable earlier = waiting[k]
+        let mutable next = waiting[k]
+        let mutable arrivals = 0
 
-        while earlier >= 0 do
-            let here, stop, following = cursor[earlier], offset[earlier + 1], nextWaiting[earlier]
+        while next >= 0 do
+            arrived[arrivals] <- next
+            arrivals <- arrivals + 1
+            next <- nextWaiting[next]
+
+        // `rounding` needs the sums in the order of elimination.
+        Array.Sort(arrived, 0, arrivals)
+
+        for arrival in 0 .. arrivals - 1 do
+            let earlier = arrived[arrival]
+            let here, stop = cursor[earlier], offset[earlier + 1]
             let rate, chance = into[here], out[here]
             leaks[k] <- leaks[k] + rate * leaks[earlier]
 
@@ -76,13 +86,8 @@ let factor (control: Control) (leak: float) (rates: float[]) (chain: Sparse) (pl
 
             cursor[earlier] <- here + 1
             wait earlier
-            earlier <- following
 
-        let mutable total = leaks[k]
-
-        for slot in first .. first + length - 1 do
-            total <- total + out[slot]
-
+        let total = leaks[k] + DoubleDouble.sum out first length
         exit[k] <- total
 
         if total > 0.0 then
@@ -128,6 +133,38 @@ let occupancy (start: float[]) (factors: Factors) : float[] =
     collect factors.Plan factors.In (Some factors.Exit) values
     byState factors values
 
+/// Without a leak: the expected time in each state before the last is reached.
+let occupancyBeforeLast (start: float[]) (factors: Factors) : float[] =
+    let values = byPosition factors start
+    spread factors.Plan factors.Out None values
+    values[values.Length - 1] <- 0.0
+    collect factors.Plan factors.In (Some factors.Exit) values
+    byState factors values
+
+/// A bound on the relative error of each long-run probability, underflow aside (after O'Cinneide, 1993). Removing a state
+/// changes the rates of each neighbour by four roundings. By the Markov chain tree theorem, a relative change in the rates out
+/// of one state changes every probability by at most twice as much.
+let rounding (chain: Sparse) (plan: Ordering.Plan) : float =
+    Elementary.expm1 (
+        Estimate.Roundoff
+        * (10.0 * float plan.Later.Length + 2.0 * float chain.Moves + 4.0 * float chain.States + 4.0)
+    )
+
+/// For each state, a bound on what underflow does to its long-run probability. Each underflow is a tiny flow into or out of
+/// some state, and lasts until the last state is reached. That can be everything, where likely states lie behind a very rare one.
+let underflow (isEntered: int -> bool) (factors: Factors) : float[] =
+    let plan, unit = factors.Plan, 1e-150
+    let start = Vectors.init plan.State.Length (fun state -> if isEntered state then unit else 0.0)
+    let operations = 2.0 * (plan.Work + float plan.Later.Length + float start.Length)
+
+    let flow =
+        Double.Epsilon / unit
+        * operations
+        * (1.0 + Vectors.largest factors.Exit + Vectors.largest factors.In)
+
+    occupancyBeforeLast start factors
+    |> Array.map (fun time -> if time = 0.0 then 0.0 else max 1e-305 (time * flow))
+
 /// `g[j] - g[i]` for every slot, without ever forming g. Each difference follows from those among the state's later
 /// neighbours, so it keeps its digits where g is huge and its differences small.
 let private differences (control: Control) (factors: Factors) (own: float[]) (total: float[]) : float[] =
@@ -135,7 +172,8 @@ let private differences (control: Control) (factors: Factors) (own: float[]) (to
     let rise = Array.zeroCreate<float> later.Length
 
     for k in own.Length - 1 .. -1 .. 0 do
-        if k % 256 = 255 then Control.check control
+        if k % 256 = 255 || offset[k + 1] - offset[k] > 512 then
+            Control.check control
 
         for slot in offset[k] .. offset[k + 1] - 1 do
             let chance = out[slot]
@@ -153,8 +191,20 @@ let private differences (control: Control) (factors: Factors) (own: float[]) (to
 
     rise
 
-/// The reward expected from each state before leaking or, without a leak, before the last state; and what each move adds to
-/// it. `weight` is how much each state's moves matter, and `scale` the size of the result that they go into.
+/// By position: the reward until a later state is reached, and until the end.
+let private accumulate (reward: float[]) (factors: Factors) : float[] * float[] =
+    let own = byPosition factors reward
+    spread factors.Plan factors.In (Some factors.Exit) own
+    let total = Array.copy own
+    collect factors.Plan factors.Out None total
+    own, total
+
+/// The reward expected from each state before leaking or, without a leak, before the last state.
+let totals (reward: float[]) (factors: Factors) : float[] =
+    byState factors (snd (accumulate reward factors))
+
+/// The `totals`, and what each move adds to them.
+/// `weight` is how much each state's moves matter, and `scale` the size of the result that they go into.
 let earnings
     (control: Control)
     (reward: float[])
@@ -163,10 +213,7 @@ let earnings
     (chain: Sparse)
     (factors: Factors)
     : float[] * float[] =
-    let own = byPosition factors reward
-    spread factors.Plan factors.In (Some factors.Exit) own
-    let total = Array.copy own
-    collect factors.Plan factors.Out None total
+    let own, total = accumulate reward factors
     let values = byState factors total
     let rises = Array.zeroCreate<float> chain.Moves
     let mutable exposure = 0.0

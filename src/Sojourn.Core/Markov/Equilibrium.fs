@@ -1,114 +1,9 @@
 namespace Sojourn.Core.Markov
 
-open System
 open Sojourn.Core
 
-/// Which solvers may be used, and what they must reach.
-[<NoEquality; NoComparison>]
-type internal Solving =
-    {
-        Control: Control
-        /// The relative error at which an iteration may stop.
-        Tolerance: float
-        /// The relative error that any rate, reward, time or starting probability already has.
-        InputError: float
-        /// Bytes.
-        Memory: float
-        Solver: Solver
-        /// Two long-run distributions of one chain at nearby rates, for its iteration to start from.
-        Nearby: (Sparse * float[] * float[]) option
-    }
-
-/// A chain with what its solvers find out once, whatever its rates.
-[<NoEquality; NoComparison>]
-type internal Prepared =
-    {
-        Chain: Sparse
-        /// The variables of its states, where they are known.
-        Space: StateSpace option
-        Reverse: Lazy<Sparse>
-        Into: Lazy<Packed>
-        OutOf: Lazy<Packed>
-        /// The last few orders of elimination, by last state, slots and work. Each depends on its key alone.
-        Plans: Collections.Concurrent.ConcurrentDictionary<int * float * float, Ordering.Plan option>
-    }
-
-/// A solution g of Q g = -reward.
-[<NoEquality; NoComparison>]
-type internal Potentials =
-    {
-        Values: float[]
-        /// g at each move's target less g at its source; null where plain subtraction will do.
-        Rises: float[]
-        /// The error of the flows times the rises, over the size of the result.
-        Error: float
-    }
-
-    member this.Rise(chain: Sparse, state: int, move: int) : float =
-        if isNull this.Rises then
-            this.Values[chain.Target[move]] - this.Values[state]
-        else
-            this.Rises[move]
-
-/// The long run of a chain with one closed class.
-[<NoEquality; NoComparison>]
-type internal Equilibrium =
-    {
-        Distribution: float[]
-        /// Relative.
-        Error: float
-        Solver: string
-        /// For a reward of mean zero, and the size of the result that it goes into.
-        Potentials: float[] -> float -> Potentials
-    }
-
-[<RequireQualifiedAccess>]
-module internal Solving =
-    let defaults (control: Control) : Solving =
-        { Control = control
-          Tolerance = 1e-9
-          InputError = Estimate.Roundoff
-          Memory = 4096.0 * 1048576.0
-          Solver = Solver.Auto
-          Nearby = None }
-
-[<RequireQualifiedAccess>]
-module internal Prepared =
-    let private onThreads (threads: int) (chain: Sparse) : Prepared =
-        let reverse = lazy (Sparse.reverse threads chain)
-
-        { Chain = chain
-          Space = None
-          Reverse = reverse
-          Into = lazy (Packed.create reverse.Value)
-          OutOf = lazy (Packed.create chain)
-          Plans = Collections.Concurrent.ConcurrentDictionary(1, 1) }
-
-    let create (chain: Sparse) : Prepared = onThreads 1 chain
-
-    let ofSpace (control: Control) (space: StateSpace) : Prepared =
-        { onThreads (Control.threads control) space.Chain with Space = Some space }
-
-    /// An order of elimination, if one takes at most `work` multiplications and fits in memory.
-    let plan (solving: Solving) (work: float) (last: int) (prepared: Prepared) : Ordering.Plan option =
-        // A slot has two factors, a difference and, for a while, two indices. Each costs about as much as 30 multiplications.
-        let slots = min (solving.Memory / 32.0) (work / 30.0)
-
-        if prepared.Plans.Count > 1 + 100_000 / prepared.Chain.States then
-            prepared.Plans.Clear()
-
-        prepared.Plans.GetOrAdd(
-            (last, slots, work),
-            fun _ ->
-                Ordering.plan solving.Control { Slots = slots; Work = work } last prepared.Chain prepared.Reverse.Value
-        )
-
-    /// The rounding error of an elimination or a product of positive terms over so many states.
-    let rounding (states: int) : float =
-        Estimate.Roundoff * (16.0 + 4.0 * sqrt (float states))
-
 /// Eliminates where that is cheap, iterates where it is not, and falls back from either on the other.
-[<RequireQualifiedAccess>]
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module internal Equilibrium =
     /// Multiplications, or moves swept: some minutes' work.
     [<Literal>]
@@ -133,64 +28,28 @@ module internal Equilibrium =
 
         best
 
-    let private ofFactors
-        (solving: Solving)
-        (rates: float[])
-        (chain: Sparse)
-        (factors: Elimination.Factors)
-        (weights: float[])
-        : Equilibrium =
-        let total = Array.sum weights
-        let distribution = weights |> Array.map (fun weight -> weight / total)
-        let error = Prepared.rounding chain.States
+    /// By the Markov chain tree theorem, each probability is a ratio of sums of products that have a rate from each state.
+    let private withInputError (solving: Solving) (found: Equilibrium) : Equilibrium =
+        let share =
+            Elementary.expm1 (
+                -2.0 * float found.Distribution.Length * Elementary.log1p -(min 0.999999 solving.InputError)
+            )
 
-        { Distribution = distribution
-          Error = error
-          Solver = "elimination"
-          Potentials =
-            fun reward scale ->
-                let values, rises =
-                    Elimination.earnings solving.Control reward (distribution, scale) rates chain factors
+        let capped, errors, distribution = min 1e100 share, found.Errors, found.Distribution
 
-                { Values = values; Rises = rises; Error = error + 2e4 * Estimate.Roundoff } }
-
-    let rec private eliminate
-        (solving: Solving)
-        (work: float)
-        (rates: float[])
-        (prepared: Prepared)
-        (tries: int)
-        (last: int)
-        : Equilibrium option =
-        Prepared.plan solving work last prepared
-        |> Option.bind (fun plan ->
-            let factors = Elimination.factor solving.Control 0.0 rates prepared.Chain plan
-
-            let weights =
-                Elimination.occupancy
-                    (Array.init plan.State.Length (fun state -> if state = last then 1.0 else 0.0))
-                    factors
-            // A state that the chain all but never leaves for the last one should have been last itself.
-            let deeper (position: int) =
-                factors.Exit[position] < 1e-280 || not (weights[plan.State[position]] < 1e280)
-
-            match seq { plan.State.Length - 2 .. -1 .. 0 } |> Seq.tryFind deeper with
-            | None -> Some(ofFactors solving rates prepared.Chain factors weights)
-            | Some position ->
-                if tries > 0 then
-                    eliminate solving work rates prepared (tries - 1) plan.State[position]
-                else
-                    None)
+        { found with
+            Errors = Vectors.init errors.Length (fun i -> min 1.0 (errors[i] + capped * (errors[i] + distribution[i])))
+            Error = found.Error + capped * (1.0 + found.Error) }
 
     let private unsolved (what: string) (states: int) (error: float) : 'T =
         let reached =
             if error < 1.0 then
-                $"got no nearer than {Numeral.rounded 1 error}"
+                $"could prove no error below {Numeral.rounded 1 error}"
             else
-                "did not converge"
+                "did not converge to a value that it could prove"
 
         let cause =
-            $"no method finds the {what} of this chain of {Numeral.count (int64 states)} states: iteration {reached}, and elimination does not fit"
+            $"no method finds the {what} of this chain of {Numeral.count (int64 states)} states: iteration {reached}, and elimination is ruled out, does not fit or underflows"
 
         Refuse.because (
             Fault.LimitReached(
@@ -199,125 +58,151 @@ module internal Equilibrium =
             )
         )
 
+    let private isKnown (found: Lazy<'T option>) : bool =
+        found.IsValueCreated && found.Value.IsSome
+
     let private solveSeveral
         (solving: Solving)
         (probes: float[] list)
         (rates: float[])
         (prepared: Prepared)
         : Equilibrium =
-        let chain = prepared.Chain
-        let exits = Sparse.exitRates rates chain
+        let control, chain = solving.Control, prepared.Chain
+        let exits, remainders = Sparse.exitRates rates chain, lazy (DoubleDouble.exitRemainders rates chain)
         let likely = likelyState rates exits chain
 
         let direct (work: float) =
             if solving.Solver = Solver.Iteration then
                 None
             else
-                eliminate solving work rates prepared 3 likely
+                Eliminated.solve solving (work, probes) rates prepared 3 likely
 
         let thorough = lazy (direct MostWork)
-        let nearest = ref infinity
         // Before the elimination is tried, an iteration gets about the time that a middling one would take.
-        let brief, patient = 20.0 * sqrt (float chain.States), min 1e5 (MostWork / 4.0 / float chain.Moves)
-
+        let brief, patient = max 200.0 (20.0 * sqrt (float chain.States)), min 1e5 (MostWork / 4.0 / float chain.Moves)
         let explored = Numbering.unchanged prepared.Into prepared.OutOf
 
         let sorted =
             lazy
                 (prepared.Space
-                 |> Option.bind (SweepOrder.choose solving.Control likely (rates, exits))
-                 |> Option.map (Numbering.ofOrder solving.Control (chain, prepared.Reverse)))
+                 |> Option.bind (SweepOrder.choose control likely (rates, exits))
+                 |> Option.map (Numbering.ofOrder control (chain, prepared.Reverse)))
 
-        let attempt
-            (run: Iteration.Scheme * float * float -> Numbering -> Iteration.Outcome)
-            (tolerance: float)
-            (scheme: Iteration.Scheme, sweeps: float, numbering: Numbering)
-            =
-            let outcome = run (scheme, tolerance, sweeps) numbering
-            nearest.Value <- min nearest.Value outcome.Error
+        let groups = lazy (Aggregation.tryFind solving likely rates chain)
 
-            if outcome.Error <= tolerance then
-                Some { outcome with Vector = numbering.ByState outcome.Vector }
-            else
-                None
+        let balance (direction: int) (numbering: Numbering) =
+            let moves = if direction > 0 then numbering.Into else numbering.OutOf
 
-        let inTurn
-            (iterate: Iteration.Scheme * float * Numbering -> 'T option)
-            (eliminated: Equilibrium -> 'T)
-            (what: string)
-            =
-            nearest.Value <- infinity
-
-            let quickly (numbering: Numbering) =
-                iterate (Iteration.plain, min brief patient, numbering)
-
-            (if thorough.IsValueCreated && thorough.Value.IsSome then
-                 None
-             else
-                 quickly (defaultArg sorted.Value explored))
-            |> Option.orElseWith (fun () -> thorough.Value |> Option.map eliminated)
-            |> Option.orElseWith (fun () -> if sorted.Value.IsSome then quickly explored else None)
-            |> Option.orElseWith (fun () -> iterate (Iteration.damped, patient, explored))
-            |> Option.defaultWith (fun () -> unsolved what chain.States nearest.Value)
-
-        let iterated (outcome: Iteration.Outcome) =
-            let potentials (reward: float[]) (scale: float) =
-                let run settings (numbering: Numbering) =
-                    Iteration.potentials
-                        solving.Control
-                        settings
-                        (numbering.ByPlace reward, scale)
-                        (numbering.ByPlace outcome.Vector)
-                        rates
-                        (numbering.ByPlace exits)
-                        numbering.OutOf.Value
-
-                let found (own: Iteration.Outcome) =
-                    { Values = own.Vector; Rises = null; Error = own.Error + outcome.Error }
-
-                if scale = 0.0 then
-                    { Values = Array.zeroCreate chain.States; Rises = null; Error = 0.0 }
-                else
-                    inTurn
-                        (attempt run (100.0 * solving.Tolerance) >> Option.map found)
-                        (fun exact -> exact.Potentials reward scale)
-                        "derivatives"
-
-            { Distribution = outcome.Vector
-              Error = outcome.Error + Prepared.rounding chain.States
-              Solver = $"{outcome.Sweeps} Gauss-Seidel sweeps from each of two starts"
-              Potentials = potentials }
-
-        let run settings (numbering: Numbering) =
-            let nearby =
-                solving.Nearby
-                |> Option.filter (fun (own, _, _) -> obj.ReferenceEquals(own, chain))
-                |> Option.map (fun (_, first, second) -> numbering.ByPlace first, numbering.ByPlace second)
-
-            Iteration.stationary
-                solving.Control
-                settings
-                (List.map numbering.ByPlace probes)
-                (numbering.Place likely, nearby)
+            Balance.create
+                (direction, Sparse.largestDegree chain)
                 rates
-                (numbering.ByPlace exits)
-                numbering.Into.Value
+                (numbering.ByPlace exits, numbering.ByPlace remainders.Value)
+                moves.Value
+
+        /// `iterate` gives a result with the error that it proved. Where nothing reaches the tolerance, `usable` will do.
+        let inTurn
+            (what: string, tolerance: float, usable: float)
+            (iterate: Iteration.Attempt -> Numbering -> ('T * float) option)
+            (eliminated: Equilibrium -> 'T)
+            =
+            let nearest = ref (None, infinity)
+
+            let attempt
+                (scheme: Iteration.Scheme, sweeps: float)
+                (grouped: Aggregation option)
+                (yields: bool)
+                (numbering: Numbering)
+                =
+                let own: Iteration.Attempt =
+                    { Control = control
+                      Scheme = scheme
+                      Groups = grouped |> Option.map (Aggregation.renumber numbering.Place)
+                      MostSweeps = sweeps
+                      HasAlternative = fun () -> yields && groups.Value.IsSome
+                      Sweeps = ref 0 }
+
+                iterate own numbering
+                |> Option.bind (fun (found, error) ->
+                    if error < snd nearest.Value then nearest.Value <- Some found, error
+                    if error <= tolerance then Some found else None)
+
+            let quickly = attempt (Iteration.plain, min brief patient)
+            let preferred () = defaultArg sorted.Value explored
+
+            (if isKnown thorough || isKnown groups then None else quickly None true (preferred ()))
+            |> Option.orElseWith (fun () ->
+                if isKnown thorough || groups.Value.IsNone then
+                    None
+                else
+                    quickly groups.Value false (preferred ()))
+            |> Option.orElseWith (fun () -> thorough.Value |> Option.map eliminated)
+            |> Option.orElseWith (fun () ->
+                if sorted.Value.IsSome || isKnown groups then quickly None false explored else None)
+            |> Option.orElseWith (fun () -> attempt (Iteration.damped, patient) groups.Value false explored)
+            |> Option.orElseWith (fun () -> if snd nearest.Value <= usable then fst nearest.Value else None)
+            |> Option.defaultWith (fun () -> unsolved what chain.States (snd nearest.Value))
+
+        let potentials (certificate: Certificate) (reward: float[]) (scale: float) =
+            let tolerance = 100.0 * solving.Tolerance
+            let goal = if solving.IsEntrywise then solving.Tolerance / float chain.States else tolerance
+
+            let iterate (attempt: Iteration.Attempt) (numbering: Numbering) =
+                let placed = Certificate.map numbering.ByPlace certificate
+
+                Iterated.potentials attempt (goal * scale) placed (balance -1 numbering) (numbering.ByPlace reward)
+                |> Option.map (fun (parts, error) ->
+                    Potentials.ofIterates
+                        solving
+                        (rates, exits, chain)
+                        certificate
+                        (reward, scale)
+                        (List.map numbering.ByState parts, error),
+                    error / scale)
+
+            if scale = 0.0 then
+                Potentials.flat chain.States
+            else
+                inTurn ("derivatives", tolerance, 0.01) iterate (fun exact -> exact.Potentials reward scale)
+
+        let iterate (attempt: Iteration.Attempt) (numbering: Numbering) =
+            let forward, aggregated = balance 1 numbering, (if attempt.Groups.IsSome then " with aggregation" else "")
+
+            let start =
+                match solving.Nearby with
+                | Some(own, nearby) when obj.ReferenceEquals(own, chain) -> Array.copy (numbering.ByPlace nearby)
+                | _ -> Iterated.concentrated (numbering.Place likely) forward
+
+            Iterated.stationary
+                attempt
+                (solving.Tolerance, solving.IsEntrywise)
+                (List.map numbering.ByPlace probes)
+                forward
+                start
+            |> Option.map (fun (placed, error) ->
+                let certificate = Certificate.map numbering.ByState placed
+
+                { Distribution = certificate.Distribution
+                  Errors = certificate.Errors
+                  Error = error
+                  Solver = $"{Numeral.count (int64 attempt.Sweeps.Value)} Gauss-Seidel sweeps{aggregated}"
+                  Potentials = potentials certificate },
+                error)
 
         if solving.Solver = Solver.Elimination then
             thorough.Value |> Option.defaultWith (fun () -> unsolved "long run" chain.States infinity)
         else
             (if chain.States <= 12_000 then direct 1e9 else None)
-            |> Option.defaultWith (fun () ->
-                inTurn (attempt run solving.Tolerance >> Option.map iterated) id "long run")
+            |> Option.defaultWith (fun () -> inTurn ("long run", solving.Tolerance, solving.Tolerance) iterate id)
 
     /// State 0 must lie in the closed class. `probes` are rewards whose means must be accurate however small they are.
     let solve (solving: Solving) (probes: float[] list) (rates: float[]) (prepared: Prepared) : Equilibrium =
         if prepared.Chain.Offset[1] > 0 then
-            solveSeveral solving probes rates prepared
+            withInputError solving (solveSeveral solving probes rates prepared)
         else
             let states = prepared.Chain.States
 
             { Distribution = Array.init states (fun state -> if state = 0 then 1.0 else 0.0)
+              Errors = Array.zeroCreate states
               Error = 0.0
               Solver = "inspection"
-              Potentials = fun _ _ -> { Values = Array.zeroCreate states; Rises = null; Error = 0.0 } }
+              Potentials = fun _ _ -> Potentials.flat states }

@@ -1,6 +1,8 @@
-/// For stiff chains: the time is replaced by an Erlang one of n phases, which is n implicit Euler steps, each an
-/// elimination without subtraction. The results for doubling n are extrapolated to 1/n = 0 (Richardson), and the change
-/// from one extrapolation to the next estimates the error. The cost does not depend on rate times time.
+/// For stiff chains that no proved method can afford. The time is replaced by an Erlang one of n phases, which is n implicit
+/// Euler steps, each an elimination without subtraction. The results for doubling n are extrapolated to 1/n = 0 (Richardson),
+/// and the change from one extrapolation to the next estimates the error. The cost does not depend on rate times time.
+///
+/// That is no proof: every level damps a lasting oscillation alike. `mayOscillate` looks for one.
 module internal Sojourn.Core.Markov.Implicit
 
 open Sojourn.Core
@@ -65,6 +67,35 @@ let private level
                     slopes[chain.Rate[move]] <- slopes[chain.Rate[move]] + at[state] * rises[move])
 
     { Phases = phases; Occupancy = occupancy; RateSlopes = slopes; StartSlopes = adjoint }
+
+/// Whether some oscillation of the distribution is too quick for the coarsest level, and may last. It takes 64 steps of each of
+/// several lengths, and then the eighth difference. A mode that decays without turning leaves at most 3e-11 of its amplitude
+/// in that, and one that turns without decaying at least 6e-7, at the length that suits it.
+let mayOscillate
+    (control: Control)
+    (horizon: Horizon)
+    (fastest: float)
+    (rates: float[])
+    (chain: Sparse)
+    (plan: Ordering.Plan)
+    : bool =
+    let turns (span: float) =
+        let factors = Elimination.factor control (1.0 / span) rates chain plan
+        let difference, x = Array.zeroCreate<float> chain.States, Array.copy horizon.Start
+
+        for left in 63..-1..0 do
+            Control.check control
+            Vectors.addScaled x (Array.zeroCreate x.Length) (1.0 / span) (Elimination.occupancy x factors)
+
+            if left <= 8 then
+                let weight = pown -1.0 left * MathNet.Numerics.SpecialFunctions.Binomial(8, left)
+                Vectors.addScaled difference difference weight x
+
+        Array.sumBy abs difference > 2e-9 * Array.sum horizon.Start
+
+    Seq.initInfinite (fun k -> horizon.Time / 64.0 / 4.0 ** float k)
+    |> Seq.takeWhile (fun span -> span * fastest > 0.1)
+    |> Seq.exists turns
 
 /// Lagrange's polynomial in 1/n through the levels, at zero.
 let private extrapolate (pick: Level -> float[]) (levels: Level list) : float[] =
@@ -133,7 +164,9 @@ let run
             Some
                 { Occupancy = occupancy |> Array.map (max 0.0)
                   Error = min 1e290 error
-                  IsRelative = false
+                  Underflow = 1e-280 * Horizon.mass horizon
+                  IsProved = false
+                  RateErrors = [||]
                   RateSlopes = best _.RateSlopes
                   StartSlopes = best _.StartSlopes
                   SlopeError = min 1e290 (slopeError + 2e4 * Estimate.Roundoff)

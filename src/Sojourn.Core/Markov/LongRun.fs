@@ -98,26 +98,45 @@ let solve (solving: Solving) (values: float[]) (initial: int[]) (rewards: int[] 
     let chance (k: int) =
         entry |> Option.fold (fun _ (_, solved) -> solved.Times[k + 1]) 1.0
 
+    let chanceError (k: int) =
+        entry |> Option.fold (fun _ (_, solved) -> solved.Errors[k + 1]) 0.0
+
     let mean (steps: int[]) (withGradient: bool) =
         let adjoint = if withGradient then Some(Tape.adjoint values.Length) else None
         let own = means steps
-        let mutable error, blur = 0.0, 0.0
+        let mutable error, blur, proof = 0.0, 0.0, Proof.OfValueAndDerivatives
 
         for k, region in Array.indexed classes.Closed do
             let reward, equilibrium = within region steps, equilibria[k]
             let size = Vectors.size equilibrium.Distribution reward
-            // A probability may also have underflowed.
-            error <-
-                error
-                + chance k
-                  * (equilibrium.Error * size
-                     + Packed.Least * (reward |> Array.fold (fun most rate -> max most (abs rate)) 0.0))
+
+            let ofMean =
+                Vectors.size equilibrium.Errors reward
+                + (Vectors.rounding reward.Length + solving.InputError) * size
+
+            error <- error + (chance k + chanceError k) * ofMean
 
             if withGradient then
                 let potentials = equilibrium.Potentials (reward |> Array.map (fun rate -> rate - own[k])) size
-                Passage.creditMoves region.Prepared.Chain equilibrium.Distribution (chance k) potentials adjoint.Value
-                Region.creditRewards steps equilibrium.Distribution (chance k, equilibrium.Error) adjoint.Value region
-                blur <- blur + chance k * potentials.Error * size
+                let entered = if chance k > 0.0 then chanceError k / chance k else 0.0
+
+                let errors =
+                    Vectors.init reward.Length (fun i -> equilibrium.Errors[i] + entered * equilibrium.Distribution[i])
+
+                Passage.creditMoves
+                    region.Prepared.Chain
+                    (equilibrium.Distribution, errors)
+                    (chance k)
+                    potentials
+                    adjoint.Value
+
+                Region.creditRewards steps (equilibrium.Distribution, errors) (chance k) adjoint.Value region
+                // A mean that has underflowed may still be steep.
+                blur <-
+                    blur + chance k * (potentials.Error * size + (if ofMean > 1e-3 * size then 1e3 * ofMean else 0.0))
+
+                if not potentials.IsProved || ofMean > 1e-3 * size then
+                    proof <- Proof.OfValue
 
         let solvers = equilibria |> Array.map _.Solver |> Array.distinct |> List.ofArray
 
@@ -127,15 +146,15 @@ let solve (solving: Solving) (values: float[]) (initial: int[]) (rewards: int[] 
               Error = error
               Adjoint = adjoint
               Blur = blur
-              Proof = Proof.Estimated
+              Proof = proof
               Solvers = solvers }
         | Some(region, solved) ->
             let outcome, slopes = solved.Total (onEntry region own) adjoint
-            slopes |> Array.iteri (fun k slope -> Tape.credit initial[k] slope 0.0 adjoint.Value)
+            Passage.creditStarts (values, initial) (outcome.Error + error) slopes adjoint
 
             { outcome with
                 Error = outcome.Error + error
-                Blur = outcome.Blur + blur
+                Blur = outcome.Blur + blur + 4.0 * error
                 Solvers = List.distinct (outcome.Solvers @ solvers) }
 
     { Parts = equilibria |> Array.mapi (fun k own -> chance k, own)

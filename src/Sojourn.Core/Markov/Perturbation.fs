@@ -15,7 +15,7 @@ open Sojourn.Core.Expressions
 [<NoEquality; NoComparison>]
 type Base = { Region: Region; Equilibrium: Equilibrium; Values: float[] }
 
-let private rewardIn (closed: Base) (steps: int[]) (values: float[]) : float[] =
+let rewardIn (closed: Base) (steps: int[]) (values: float[]) : float[] =
     Region.vector float (fun state -> values[steps[state]]) closed.Region
 
 /// Adds Q g to `into`, for the generator Q with the given rates. Returns the mean size of what was added.
@@ -31,6 +31,11 @@ let private addChange (closed: Base) (rates: float[]) (potentials: Potentials) (
 
     size
 
+/// The largest relative change of a rate, for changes of the tape's values.
+let private steepest (closed: Base) (changes: float[]) : float =
+    closed.Region.Prepared.OutOf.Value.Rates
+    |> Array.fold (fun most step -> max most (abs changes[step] / closed.Values[step])) 0.0
+
 /// The mean of a reward, and its potentials.
 let potentialsOf (closed: Base) (reward: float[]) : float * Potentials =
     let mean = Vectors.dot closed.Equilibrium.Distribution reward
@@ -43,58 +48,82 @@ let potentialsOf (closed: Base) (reward: float[]) : float * Potentials =
 let potentials (closed: Base) (steps: int[]) : float * Potentials =
     potentialsOf closed (rewardIn closed steps closed.Values)
 
-/// The coefficients of a mean reward, from those of the tape (`Series.along`).
+/// The coefficients of a mean reward, from those of the tape (`Series.along`). An error need not shrink from one order to the
+/// next as the terms do, so random errors of the potentials' size are carried through the same recurrence.
 let series (closed: Base) (steps: int[]) (coefficients: float[][]) : Estimate[] =
-    let earlier = ResizeArray<Potentials>()
+    let earlier, noises, blurs = ResizeArray<Potentials>(), ResizeArray<Potentials>(), ResizeArray<float>()
+    let slopes, generator = Array.map (steepest closed) coefficients, Generator Seed.standard
+    let exits = Sparse.exitRates closed.Values closed.Region.Prepared.Chain
+    let flow = max 1e-300 (Vectors.dot closed.Equilibrium.Distribution exits)
 
     [| for k in 0 .. coefficients.Length - 1 do
            let reward = rewardIn closed steps coefficients[k]
+           let noise = Array.zeroCreate<float> reward.Length
            let own = Vectors.size closed.Equilibrium.Distribution reward
            let size = own + List.sum [ for j in 1..k -> addChange closed coefficients[j] earlier[k - j] reward ]
+
+           let inherited =
+               List.sum
+                   [ for j in 1..k -> slopes[j] * blurs[k - j] + addChange closed coefficients[j] noises[k - j] noise ]
+
            let mean, found = potentialsOf closed reward
+
+           let blurred (state: int) =
+               noise[state] + found.Error * (size * (1.0 + exits[state] / flow) + abs reward[state]) * (2.0 * generator.Uniform() - 1.0)
+
            earlier.Add found
-           Estimate.numerical (size * (earlier |> Seq.sumBy _.Error)) mean |]
+           blurs.Add(found.Error * size)
+           noises.Add(snd (potentialsOf closed (Vectors.init noise.Length blurred)))
+           let ofWeights = Vectors.size closed.Equilibrium.Errors reward
+           Estimate.numerical (size * (earlier |> Seq.sumBy _.Error) + inherited + ofWeights) mean |]
 
 /// The gradient and the Hessian of a mean reward. `along` gives the tape's first two coefficients when the listed
 /// parameters move together.
-let hessian (closed: Base) (steps: int[]) (count: int) (along: int list -> float[][]) : float[] * Estimate[][] =
+let hessian (closed: Base) (steps: int[]) (count: int) (along: int list -> float[][]) : Estimate[] * Estimate[][] =
     let distribution, chain = closed.Equilibrium.Distribution, closed.Region.Prepared.Chain
     let _, first = potentials closed steps
 
     let adjointOf (own: Potentials) =
         let adjoint = Tape.adjoint closed.Values.Length
-        Passage.creditMoves chain distribution 1.0 own adjoint
+        Passage.creditMoves chain (distribution, closed.Equilibrium.Errors) 1.0 own adjoint
         adjoint
 
     let direct = adjointOf first
-    Region.creditRewards steps distribution (1.0, first.Error) direct closed.Region
+    Region.creditRewards steps (distribution, closed.Equilibrium.Errors) 1.0 direct closed.Region
 
-    let against (adjoint: Adjoint) (tape: float[]) =
-        Estimate.numerical (Vectors.size adjoint.Noise tape) (Vectors.dot adjoint.Slope tape)
+    // `blur` is the error of the flows times the rises.
+    let against (adjoint: Adjoint, blur: float) (tape: float[]) =
+        let rounding = float (tape.Length + 8) * Estimate.Roundoff * Vectors.size adjoint.Slope tape
+        let error = Vectors.size adjoint.Noise tape + rounding + blur * steepest closed tape
+        Estimate.numerical error (Vectors.dot adjoint.Slope tape)
 
     let alone = Array.init count (fun a -> along [ a ])
+    let blur = first.Error * Vectors.size distribution (rewardIn closed steps closed.Values)
 
     // cross[b][a] is π Q_a g_b.
     let cross =
         Array.init count (fun b ->
             let reward = rewardIn closed steps alone[b].[1]
-            addChange closed alone[b].[1] first reward |> ignore
-            let adjoint = adjointOf (snd (potentialsOf closed reward))
-            alone |> Array.map (fun tape -> against adjoint tape[1]))
+            let size = Vectors.size distribution reward + addChange closed alone[b].[1] first reward
+            let _, second = potentialsOf closed reward
+            let own = adjointOf second, second.Error * size + 4.0 * blur * steepest closed alone[b].[1]
+            alone |> Array.map (fun tape -> against own tape[1]))
 
-    // The second derivative of the rates and rewards themselves, by polarisation.
+    // The second derivative of the rates and rewards themselves, by polarisation, with its rounding.
     let curvature (a: int) (b: int) =
         if a = b then
-            Array.map ((*) 2.0) alone[a].[2]
+            against (direct, blur) (Array.map ((*) 2.0) alone[a].[2])
         else
-            (along [ a; b ]).[2] |> Array.mapi (fun i both -> both - alone[a].[2].[i] - alone[b].[2].[i])
+            let apart = Array.map2 (+) alone[a].[2] alone[b].[2]
+            let found = against (direct, blur) (Array.map2 (-) (along [ a; b ]).[2] apart)
+            let size = Vectors.size direct.Slope alone[a].[2] + Vectors.size direct.Slope alone[b].[2]
+            Estimate.numerical (found.Error + 16.0 * Estimate.Roundoff * size) found.Value
 
     let lower =
         Array.init count (fun a ->
-            Array.init (a + 1) (fun b ->
-                Estimate.combine [ 1.0, cross[a].[b]; 1.0, cross[b].[a]; 1.0, against direct (curvature a b) ]))
+            Array.init (a + 1) (fun b -> Estimate.combine [ 1.0, cross[a].[b]; 1.0, cross[b].[a]; 1.0, curvature a b ]))
 
-    alone |> Array.map (fun tape -> (against direct tape[1]).Value),
+    alone |> Array.map (fun tape -> against (direct, blur) tape[1]),
     Array.init count (fun a -> Array.init count (fun b -> lower[max a b].[min a b]))
 
 /// The most vectors of a Krylov space.
@@ -113,7 +142,7 @@ let spectrum (closed: Base) (rates: float[]) : Complex[] * bool =
     // Potentials are only fixed up to a constant, so the first state's is held at zero.
     let image (vector: float[]) =
         let reward = Array.zeroCreate<float> states
-        addChange closed rates { Values = vector; Rises = null; Error = 0.0 } reward |> ignore
+        addChange closed rates (Potentials.ofValues vector) reward |> ignore
         let values = (snd (potentialsOf closed reward)).Values
         values |> Array.map (fun value -> value - values[0])
 
@@ -188,22 +217,27 @@ let changed (closed: Base) (changes: (int * int * float) list) : Result<Prepared
 
 /// `weights` times Q g, for the same change. With π it is the derivative in that direction; with the changed chain's π, the
 /// exact change of the mean (Cao and Chen, 1997).
-let realised (closed: Base) (weights: float[]) (changes: (int * int * float) list) (potentials: Potentials) : Estimate =
+let realised
+    (closed: Base)
+    (weights: float[], errors: float[])
+    (changes: (int * int * float) list)
+    (size: float, potentials: Potentials)
+    : Estimate =
     let chain = closed.Region.Prepared.Chain
 
     let term (from: int, target: int, change: float) =
-        let weight = weights[from] * change
+        let ofEnds = potentials.EntryErrors.Value[from] + potentials.EntryErrors.Value[target]
 
-        match Array.IndexOf(chain.Target, target, chain.Offset[from], chain.Offset[from + 1] - chain.Offset[from]) with
-        | -1 ->
-            weight,
-            Estimate.numerical
-                (potentials.Error * (abs potentials.Values[target] + abs potentials.Values[from]))
-                (potentials.Values[target] - potentials.Values[from])
-        | move ->
-            weight,
-            Estimate.numerical
-                (potentials.Error * abs (potentials.Rise(chain, from, move)))
-                (potentials.Rise(chain, from, move))
+        let rise, error =
+            match
+                Array.IndexOf(chain.Target, target, chain.Offset[from], chain.Offset[from + 1] - chain.Offset[from])
+            with
+            | -1 -> potentials.Values[target] - potentials.Values[from], ofEnds
+            | move ->
+                let flow = closed.Equilibrium.Distribution[from] * closed.Values[chain.Rate[move]]
+                potentials.Rise(chain, from, move), Double.MinNumber(ofEnds, potentials.Error * size / flow)
+
+        change,
+        Estimate.numerical ((weights[from] + errors[from]) * error + errors[from] * abs rise) (weights[from] * rise)
 
     Estimate.combine (List.map term changes)

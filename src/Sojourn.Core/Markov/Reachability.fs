@@ -19,7 +19,7 @@ let private fromInitial (setting: Setting) (stage: Stage) : Measure =
     fun solving values withGradient ->
         let adjoint = if withGradient then Some(Tape.adjoint values.Length) else None
         let outcome, slopes = stage solving values (Array.map (Array.get values) setting.Chances) adjoint
-        slopes |> Array.iteri (fun k slope -> Tape.credit setting.Chances[k] slope 0.0 adjoint.Value)
+        Passage.creditStarts (values, setting.Chances) outcome.Error slopes adjoint
         outcome
 
 let startIn (region: Region) (chances: float[]) : float[] =
@@ -39,7 +39,42 @@ let private timeOf (values: float[]) (step: int) : float =
 
     values[step]
 
-/// The reward at or up to the time of the step `time`, with the occupancy behind it.
+/// Credits each rate with its slope, and the time with what follows from those.
+let private creditEvolution
+    (values: float[], time: int, used: int[])
+    (horizon: Horizon, found: Evolution)
+    (value: float, error: float)
+    (adjoint: Adjoint)
+    : unit =
+    let size = Vectors.size found.Occupancy horizon.Reward
+    let unsure = 8.0 * found.SlopeError * size + 1e3 * found.Underflow * Vectors.largest horizon.Reward
+
+    // Rounding in the worth of a state acts on a rate's slope for the whole time, or until that move has evened it out.
+    let errorOf (step: int) =
+        if found.RateErrors.Length > 0 then
+            found.RateErrors[step]
+        else
+            found.SlopeError * abs found.RateSlopes[step] + unsure * min horizon.Time (1.0 / values[step])
+
+    // Speeding up every move is the same as waiting longer, so the derivative by time needs no work of its own.
+    let mutable byPace = if horizon.Cumulative then value else 0.0
+    let mutable paceError = if horizon.Cumulative then error else 0.0
+
+    for step in used do
+        let slope = found.RateSlopes[step]
+        Tape.credit step slope Estimate.Roundoff adjoint
+        adjoint.Noise[step] <- adjoint.Noise[step] + errorOf step
+        byPace <- byPace + values[step] * slope
+
+        paceError <-
+            paceError + values[step] * (errorOf step + found.Error * abs slope) + Estimate.Roundoff * abs byPace
+
+    Tape.credit time (if horizon.Time > 0.0 then byPace / horizon.Time else nan) found.Error adjoint
+
+    if horizon.Time > 0.0 then
+        adjoint.Noise[time] <- adjoint.Noise[time] + paceError / horizon.Time
+
+/// The reward at or up to the time of the step `time`, with the evolution behind it.
 let private over
     (solving: Solving)
     (values: float[])
@@ -48,7 +83,7 @@ let private over
     (chances: float[])
     (adjoint: Adjoint option)
     (region: Region)
-    : Outcome * float[] * float[] =
+    : Outcome * float[] * Evolution =
     let horizon =
         { Time = timeOf values time
           Cumulative = cumulative
@@ -58,42 +93,49 @@ let private over
 
     let found = Transient.evolve solving horizon values region.Prepared
     let value, size = Vectors.dot found.Occupancy reward, Vectors.size found.Occupancy reward
+    // Those of the rewards, the starting probabilities and the length of the span.
+    let inherited =
+        3.0 * solving.InputError + Vectors.rounding reward.Length + float chances.Length * Estimate.Roundoff
 
-    for adjoint in Option.toList adjoint do
-        // Speeding up every move is the same as waiting longer, so the derivative by time needs no work of its own.
-        let mutable byPace = if cumulative then value else 0.0
+    let error = (found.Error + inherited * (1.0 + found.Error)) * size + found.Underflow * Vectors.largest reward
 
-        for step, slope in Array.indexed found.RateSlopes do
-            if slope <> 0.0 then
-                Tape.credit step slope found.Error adjoint
-                // Rounding in the value of each state acts on a rate's slope for the whole time, however small the rate.
-                let relative = 64.0 * Estimate.Roundoff + (if found.IsRelative then 0.0 else found.SlopeError)
-
-                if values[step] * horizon.Time < 1.0 then
-                    adjoint.Noise[step] <- adjoint.Noise[step] + relative * horizon.Time * size
-
-                byPace <- byPace + values[step] * slope
-
-        Tape.credit time (if horizon.Time > 0.0 then byPace / horizon.Time else nan) found.Error adjoint
+    for own in Option.toList adjoint do
+        creditEvolution (values, time, region.Prepared.OutOf.Value.Rates) (horizon, found) (value, error) own
 
     { Value = value
-      Error = found.Error * size
+      Error = error
       Adjoint = adjoint
-      Blur = found.SlopeError * size
-      Proof = Proof.Estimated
+      Blur = 0.0
+      Proof =
+        if not found.IsProved then Proof.Missing
+        elif found.RateErrors.Length > 0 then Proof.OfValueAndDerivatives
+        else Proof.OfValue
       Solvers = [ found.Solver ] },
     (if adjoint.IsSome then Array.map (Array.get found.StartSlopes) region.Starts else [||]),
-    found.Occupancy
+    found
 
 /// `steps` are the reward's, by state.
 let rewardOverTime (time: int, cumulative: bool) (steps: int[]) (setting: Setting) : Measure =
     let region = Region.whole setting.Starts setting.Prepared
 
     fromInitial setting (fun solving values chances adjoint ->
-        let outcome, slopes, occupancy =
-            over solving values (time, cumulative) (Array.map (Array.get values) steps) chances adjoint region
+        let reward = Array.map (Array.get values) steps
+        let outcome, slopes, found = over solving values (time, cumulative) reward chances adjoint region
 
-        adjoint |> Option.iter (fun own -> Region.creditRewards steps occupancy (1.0, 0.0) own region)
+        // The evolution answers for the reward's mean alone. What it leaves out may lie where the reward is zero, but steep.
+        for own in Option.toList adjoint do
+            let size, highest = Vectors.size found.Occupancy reward, Vectors.largest reward
+
+            let leftOut =
+                found.Underflow
+                + found.Error * (if highest > 0.0 then size / highest else Array.sum found.Occupancy)
+
+            let errors = found.Occupancy |> Array.map ((*) found.Error)
+            Region.creditRewards steps (found.Occupancy, errors) 1.0 own region
+
+            for step in Array.distinct steps do
+                own.Noise[step] <- own.Noise[step] + leftOut
+
         outcome, slopes)
 
 /// The reward earned before the goal is first reached. Infinite if it may never be.
@@ -116,7 +158,10 @@ let rewardBefore (goal: bool[]) (steps: int[]) (setting: Setting) : Measure =
         fromInitial setting (fun solving values chances adjoint ->
             let reward = Region.vector (fun _ -> 0.0) (fun state -> values[steps[state]]) region
             let solved = Passage.solve solving values chances [ reward ] region
-            adjoint |> Option.iter (fun own -> Region.creditRewards steps solved.Times (1.0, 0.0) own region)
+
+            adjoint
+            |> Option.iter (fun own -> Region.creditRewards steps (solved.Times, solved.Errors) 1.0 own region)
+
             solved.Total reward adjoint)
     else
         fun _ _ _ -> { Outcome.exactly infinity None with Solvers = [ "inspection" ] }
@@ -169,21 +214,28 @@ let private after (time: int) (waiting: Region) (later: Lazy<Stage>) : Stage =
                 later.Value solving values arrived adjoint
             else
                 Outcome.exactly 0.0 adjoint, Array.zeroCreate arrived.Length
-        // Uniformisation gets even the smallest probabilities right; implicit steps, only their sum.
-        let error = first.Error * (if first.IsRelative then second.Value else Array.sum chances)
+        // The later stage gives a probability. A start that has underflowed counts there as 1e-270.
+        let error =
+            (first.Error + 2.0 * solving.InputError)
+            * (if first.IsProved then second.Value + second.Error else Array.sum chances)
+            + first.Underflow
+            + 1e-270 * float arrived.Length
 
         let outcome =
             { second with
                 Error = second.Error + error
+                Proof = if first.IsProved then min second.Proof Proof.OfValue else Proof.Missing
                 Solvers = List.distinct (first.Solver :: second.Solvers) }
 
         if adjoint.IsNone then
             outcome, [||]
         else
-            let back, slopes, _ =
-                over solving values (time, false) (Array.append [| 0.0 |] worth) chances adjoint waiting
+            let _, slopes, _ = over solving values (time, false) (Array.append [| 0.0 |] worth) chances adjoint waiting
 
-            { outcome with Blur = outcome.Blur + back.Blur + error }, slopes
+            // Each stage's derivatives also have the error of the other's value.
+            { outcome with
+                Blur = 8.0 * (outcome.Blur + outcome.Error * (1.0 - log (max 1e-300 (min 1.0 second.Value)))) },
+            slopes
 
 /// The chance of passing some legs in turn. A leg holds to some states for the time of a step, which may be zero.
 let passing (legs: (bool[] * int) list) (setting: Setting) : Measure =

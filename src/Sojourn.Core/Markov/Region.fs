@@ -95,16 +95,20 @@ module internal Region =
 
         values
 
-    /// Credits each state's reward step with its weight.
+    /// Credits each state's reward step with its weight, whose error is given.
     let creditRewards
         (steps: int[])
-        (weights: float[])
-        (factor: float, tolerance: float)
+        (weights: float[], errors: float[])
+        (factor: float)
         (adjoint: Adjoint)
         (region: Region)
         : unit =
+        let summing = float (weights.Length + 2) * Sojourn.Core.Estimate.Roundoff
+
         for i in 0 .. region.Original.Length - 1 do
-            Tape.credit steps[region.Original[i]] (factor * weights[region.Sinks + i]) tolerance adjoint
+            let step = steps[region.Original[i]]
+            Tape.credit step (factor * weights[region.Sinks + i]) summing adjoint
+            adjoint.Noise[step] <- adjoint.Noise[step] + abs factor * errors[region.Sinks + i]
 
 [<RequireQualifiedAccess>]
 module internal Outcome =

@@ -18,17 +18,36 @@ type internal Evolution =
     {
         /// The distribution at the end, or the time spent in each state.
         Occupancy: float[]
-        /// Relative to the mean of the reward's size or, without a reward, to 1.
+        /// Relative to the mean of the reward's size. Without a reward it is relative to each entry, if it is proved, and else to 1.
         Error: float
-        /// Whether, without a reward, the error is also relative to each entry of the occupancy.
-        IsRelative: bool
+        /// A further error of the whole occupancy, which is absolute.
+        Underflow: float
+        /// Whether the errors are bounds.
+        IsProved: bool
         /// The derivatives of the value by each rate in the table and by each starting probability; empty if not wanted.
         RateSlopes: float[]
         StartSlopes: float[]
+        /// Bounds on the errors of `RateSlopes`; empty if there are none worth having.
+        RateErrors: float[]
         /// The error of the slopes times their rates, on the scale of `Error`.
         SlopeError: float
         Solver: string
     }
+
+[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+module internal Horizon =
+    /// The sum of the occupancy.
+    let mass (horizon: Horizon) : float =
+        Array.sum horizon.Start * (if horizon.Cumulative then horizon.Time else 1.0)
+
+    /// The logarithm of how far the value falls short of the most that it could be, with room for a reward of two signs. A value
+    /// that is rarer than a float can hold is covered by `Underflow`.
+    let rarity (occupancy: float[]) (horizon: Horizon) : float =
+        if isNull horizon.Reward then
+            700.0
+        else
+            let most = Vectors.largest horizon.Reward * mass horizon
+            1.0 + System.Double.MinNumber(700.0, max 0.0 (log (most / Vectors.size horizon.Reward occupancy)))
 
 /// Walks a sequence of vectors backwards, when each can only be computed from the one before. It keeps a few, and
 /// recomputes the rest from those, so memory grows as a root of the length and never passes its budget by much.

@@ -14,8 +14,8 @@ type private Key = { Field: Field; Rising: bool }
 [<NoEquality; NoComparison>]
 type private Kind = { Raised: uint64; Lowered: uint64; Share: float }
 
-/// The kinds of move on some short walks, and the share that goes against the explorer's numbering. Like the iteration's two runs,
-/// half of the walks start in `likely` and half anywhere.
+/// The kinds of move on some short walks, and the share that goes against the explorer's numbering. The proof of an error needs
+/// every state to drain, so half of the walks start in `likely` and half anywhere.
 let private survey
     (fields: Field[])
     (likely: int)

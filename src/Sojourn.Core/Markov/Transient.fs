@@ -9,47 +9,88 @@ let private still (horizon: Horizon) (rates: float[]) : Evolution =
 
     { Occupancy = horizon.Start |> Array.map ((*) weight)
       Error = Estimate.Roundoff
-      IsRelative = true
+      Underflow = 0.0
+      IsProved = true
       RateSlopes = Array.zeroCreate (if horizon.WithGradient then rates.Length else 0)
+      RateErrors = Array.zeroCreate (if horizon.WithGradient then rates.Length else 0)
       StartSlopes = if horizon.WithGradient then horizon.Reward |> Array.map ((*) weight) else [||]
-      SlopeError = 0.0
+      SlopeError = Estimate.Roundoff
       Solver = "inspection" }
 
-/// Uniformisation takes rate times time steps. Beyond some thousands, implicit steps are tried first if they are cheaper.
-let evolve (solving: Solving) (horizon: Horizon) (rates: float[]) (prepared: Prepared) : Evolution =
+/// Rough nanoseconds that a proof is worth, where implicit steps would be quicker.
+[<Literal>]
+let ProofWork = 6e10
+
+/// Takes the cheaper of uniformisation and squaring, which both prove their error. Where that costs more than `proofWork` it
+/// takes implicit steps, unless they could miss an oscillation.
+let evolveWithin
+    (proofWork: float)
+    (solving: Solving)
+    (horizon: Horizon)
+    (rates: float[])
+    (prepared: Prepared)
+    : Evolution =
     let chain = prepared.Chain
     let exits = Sparse.exitRates rates chain
-    let pace = Array.max exits
-    let steps = pace * horizon.Time
-    let cost = steps * float (chain.Moves + chain.States)
+    let fastest = Vectors.largest exits
+    let steps = fastest * horizon.Time
 
-    let implicitly (work: float) =
-        Prepared.plan solving work 0 prepared
-        |> Option.filter (fun plan ->
-            work >= Equilibrium.MostWork / 10.0 || 2.0 * Implicit.TypicalSteps * float plan.Later.Length < cost)
-        |> Option.bind (Implicit.run solving horizon rates chain)
-
-    let explicitly () =
-        if steps <= 3e7 && cost <= 10.0 * Equilibrium.MostWork then
-            Some(Uniformisation.run solving horizon pace rates exits prepared)
+    let ofUniformising =
+        if steps > 3e7 || solving.Solver.IsElimination then
+            infinity
         else
+            steps * float (chain.Moves + chain.States + 20)
+
+    let ofSquaring =
+        if
+            steps = 0.0
+            || steps > 1e250
+            || solving.Solver.IsIteration
+            || (steps <= 2e4 && solving.Solver.IsAuto)
+        then
+            infinity
+        else
+            Squaring.cost solving horizon fastest chain
+
+    let cost = min ofUniformising ofSquaring
+    let mostFactoring = Equilibrium.MostWork / (if solving.Solver.IsElimination then 1.0 else 10.0)
+
+    let proved () =
+        if cost > 10.0 * Equilibrium.MostWork then
             None
+        elif ofUniformising <= ofSquaring then
+            Some(Uniformisation.run solving horizon rates exits prepared)
+        else
+            Some(Squaring.run solving horizon rates exits prepared)
+
+    let implicitly (plan: Ordering.Plan) =
+        let run () =
+            Implicit.run solving horizon rates chain plan
+
+        if Implicit.mayOscillate solving.Control horizon fastest rates chain plan then
+            let doubted (found: Evolution) =
+                { found with Underflow = Horizon.mass horizon; SlopeError = max 1.0 found.SlopeError }
+
+            proved () |> Option.orElseWith (run >> Option.map doubted)
+        else
+            match run () with
+            | Some settled when settled.Error <= solving.Tolerance -> Some settled
+            | rough -> proved () |> Option.orElse rough
 
     let found =
-        match solving.Solver with
-        | _ when steps = 0.0 -> Some(still horizon rates)
-        | Solver.Iteration -> explicitly ()
-        | Solver.Elimination -> implicitly Equilibrium.MostWork
-        | Solver.Auto when steps <= 2e4 -> explicitly ()
-        | Solver.Auto ->
-            match implicitly (min cost Equilibrium.MostWork / 10.0) with
-            | Some settled when settled.Error <= solving.Tolerance -> Some settled
-            | rough -> explicitly () |> Option.orElse rough
+        if steps = 0.0 then
+            Some(still horizon rates)
+        elif cost <= proofWork || solving.Solver.IsIteration || (steps <= 2e4 && solving.Solver.IsAuto) then
+            proved ()
+        else
+            match Prepared.plan solving (min (cost / 30.0) mostFactoring) 0 prepared with
+            | Some plan when 4.0 * Implicit.TypicalSteps * float plan.Later.Length < cost -> implicitly plan
+            | _ -> proved ()
 
     found
     |> Option.defaultWith (fun () ->
         let cause =
-            $"no method follows this chain of {Numeral.count (int64 chain.States)} states to time {Numeral.exact horizon.Time}: uniformisation would take {Numeral.rounded 2 steps} steps, and implicit steps do not fit or do not settle"
+            $"no method follows this chain of {Numeral.count (int64 chain.States)} states to time {Numeral.exact horizon.Time}: uniformisation would take {Numeral.rounded 2 steps} steps, its matrix is too large to square, and implicit steps do not fit or do not settle"
 
         Refuse.because (
             Fault.LimitReached(
@@ -57,3 +98,6 @@ let evolve (solving: Solving) (horizon: Horizon) (rates: float[]) (prepared: Pre
                 "Raise --memory or --tolerance, leave --solver on auto, or ask for an earlier time"
             )
         ))
+
+let evolve (solving: Solving) (horizon: Horizon) (rates: float[]) (prepared: Prepared) : Evolution =
+    evolveWithin ProofWork solving horizon rates prepared

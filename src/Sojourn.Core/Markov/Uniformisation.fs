@@ -3,8 +3,8 @@
 module internal Sojourn.Core.Markov.Uniformisation
 
 open System
-open System.Threading.Tasks
 open Sojourn.Core
+open Sojourn.Core.Markov.DiscreteSteps
 
 /// Poisson probabilities from 0 until they fall below 1e-300, built outwards from the mode.
 let private poisson (mean: float) : float[] =
@@ -25,161 +25,18 @@ let private poisson (mean: float) : float[] =
 let private tails (weights: float[]) : float[] =
     Array.scanBack (+) weights 0.0 |> Array.tail
 
-let inline private forwardBy
-    (isWide: bool)
-    (into: Packed)
-    (chances: float[], stay: float[])
-    (x: float[], y: float[])
-    (first: int, stop: int)
-    : unit =
-    let offset, shift, mask = into.Offset, into.Shift, Packed.mask into
-    let codes = &Packed.origin into.Codes
-    let chance = &Packed.origin chances
-    let source = &Packed.origin x
-    let mutable move = nativeint offset[first]
+/// What the backward pass finds, by the rates of the table and by the states.
+[<NoEquality; NoComparison>]
+type private Gradient =
+    {
+        ByRate: float[]
+        ByStart: float[]
+        /// For each state, the integral over time of its probability times its worth.
+        Held: float[]
+        /// The most roundings in the sum for one rate.
+        Roundings: float
+    }
 
-    for state in first .. stop - 1 do
-        let mutable total = stay[state] * Packed.pick &source (uint64 state)
-        let last = nativeint offset[state + 1]
-
-        while move < last do
-            let entry = Packed.entry isWide &codes move
-            total <- total + Packed.pick &chance (entry >>> shift) * Packed.pick &source (entry &&& mask)
-            move <- move + 1n
-
-        y[state] <- Packed.flush total
-
-let private forward
-    (into: Packed)
-    (chances: float[])
-    (stay: float[])
-    (x: float[])
-    (y: float[])
-    (first: int)
-    (stop: int)
-    : unit =
-    if Packed.isWide into then
-        forwardBy true into (chances, stay) (x, y) (first, stop)
-    else
-        forwardBy false into (chances, stay) (x, y) (first, stop)
-
-let inline private backwardBy
-    (isWide: bool)
-    (outOf: Packed)
-    (chances: float[], stay: float[], slopes: float[])
-    (x: float[], later: float[], y: float[])
-    (first: int, stop: int)
-    : unit =
-    let offset, shift, mask = outOf.Offset, outOf.Shift, Packed.mask outOf
-    let codes = &Packed.origin outOf.Codes
-    let chance = &Packed.origin chances
-    let worth = &Packed.origin later
-    let slope = &Packed.origin slopes
-    let mutable move = nativeint offset[first]
-
-    for state in first .. stop - 1 do
-        let own, weight = Packed.pick &worth (uint64 state), x[state]
-        let mutable total = stay[state] * own
-        let last = nativeint offset[state + 1]
-
-        while move < last do
-            let entry = Packed.entry isWide &codes move
-            let there, rate = Packed.pick &worth (entry &&& mask), entry >>> shift
-            let sum = &Packed.pick &slope rate
-            total <- total + Packed.pick &chance rate * there
-            sum <- sum + weight * (there - own)
-            move <- move + 1n
-
-        y[state] <- Packed.flush total
-
-/// One step back for the adjoint y, which also credits each rate with what it would change.
-let private backward
-    (outOf: Packed)
-    (chances: float[])
-    (stay: float[])
-    (x: float[], later: float[], y: float[])
-    (slopes: float[])
-    (first: int)
-    (stop: int)
-    : unit =
-    if Packed.isWide outOf then
-        backwardBy true outOf (chances, stay, slopes) (x, later, y) (first, stop)
-    else
-        backwardBy false outOf (chances, stay, slopes) (x, later, y) (first, stop)
-
-/// The first row of each part of the work, and the end. The parts do not depend on the threads, so neither do the sums.
-let private parts (packed: Packed) : int[] =
-    let rows = packed.Offset.Length - 1
-
-    let weight (row: int) =
-        int64 packed.Offset[row] + 2L * int64 row
-
-    let count = int (Math.Clamp(weight rows / 60_000L, 1L, 16L))
-    let bounds = ResizeArray [ 0 ]
-
-    for row in 1..rows do
-        if weight row * int64 count >= weight rows * int64 bounds.Count then
-            bounds.Add row
-
-    bounds.ToArray()
-
-/// Calls `work part first stop` on the parts of the first `rows` rows.
-let private overRows (control: Control) (bounds: int[]) (rows: int) (work: int -> int -> int -> unit) : unit =
-    let active = bounds |> Array.findIndex (fun row -> row >= rows)
-    let threads = min active (Control.threads control)
-    let taken = ref 0
-
-    let run (_: int) =
-        let mutable part = Threading.Interlocked.Increment &taken.contents - 1
-
-        while part < active do
-            work part bounds[part] (min rows bounds[part + 1])
-            part <- Threading.Interlocked.Increment &taken.contents - 1
-
-    if threads = 1 then run 0 else Parallel.For(0, threads, run) |> ignore
-
-/// The steps of the discrete chain from one start. States are numbered breadth first, so step k needs only the first
-/// `Reach[k]` of them. States at that edge join in only once their probability is more than `negligible`.
-[<Sealed>]
-type private Walk
-    (control: Control, prepared: Prepared, chances: float[], stay: float[], start: float[], negligible: float) =
-    let chain, into = prepared.Chain, prepared.Into.Value
-    let bounds = parts into
-    let reach = ResizeArray [ 1 + Array.findIndexBack (fun chance -> chance > 0.0) start ]
-    let mutable scanned = 0
-    let mutable next = reach[0]
-    let mutable dropped = 0.0
-
-    member _.Reach: ResizeArray<int> = reach
-
-    /// The probability that has been left out.
-    member _.Dropped: float = dropped
-
-    /// Writes vector k + 1 to y. A step may be taken again.
-    member _.Step (k: int) (x: float[]) (y: float[]) : unit =
-        Control.check control
-        let furthest = reach[reach.Count - 1]
-
-        if k + 1 < reach.Count then
-            overRows control bounds reach[k + 1] (fun _ -> forward into chances stay x y)
-            // The vector may have held a later step.
-            Array.Clear(y, reach[k + 1], furthest - reach[k + 1])
-        else
-            for move in scanned .. chain.Offset[furthest] - 1 do
-                next <- Math.Max(next, chain.Target[move] + 1)
-
-            scanned <- chain.Offset[furthest]
-            overRows control bounds next (fun _ -> forward into chances stay x y)
-            let mutable rows = next
-
-            while rows > furthest && y[rows - 1] <= negligible do
-                rows <- rows - 1
-                dropped <- dropped + y[rows]
-                y[rows] <- 0.0
-
-            reach.Add rows
-
-/// The derivatives by each rate and by each starting probability, from the weights of the steps taken.
 let private gradient
     (control: Control)
     (outOf: Packed)
@@ -187,45 +44,149 @@ let private gradient
     (reward: float[], weights: float[])
     (reach: ResizeArray<int>)
     (backwards: (int -> float[] -> unit) -> unit)
-    : float[] * float[] =
+    : Gradient =
     let chances, bounds, last = Packed.values (1.0 / pace) rates outOf, parts outOf, reach.Count - 1
     // With room to spare, so that no two parts share a cache line.
     let sums = bounds |> Array.map (fun _ -> Array.zeroCreate<float>(chances.Length + 16))
     let adjoints = [| Array.map ((*) weights[last]) reward; Array.zeroCreate reward.Length |]
+    let slopes, held = Array.zeroCreate<float> rates.Length, Array.zeroCreate<float> reward.Length
+    let moves = outOf.Offset[reward.Length]
+    // One sum over all steps would round too often, so the parts hand theirs in as often as that costs little.
+    let interval = 1 + int (16L * int64 sums.Length * int64 chances.Length / int64 moves)
 
     backwards (fun k at ->
+        Control.check control
+
         if k % 64 = 63 then
             Control.report "Stepping back" (1.0 - float k / float last) control
 
         let later, earlier = adjoints[0], adjoints[1]
-        overRows control bounds reach[k] (fun part -> backward outOf chances stay (at, later, earlier) sums[part])
+
+        overRows control bounds reach[k] (fun part ->
+            backward outOf chances stay (at, later, earlier) (sums[part], held))
 
         if weights[k] > 0.0 then
             Vectors.addScaledPart 0 reach[k] earlier earlier weights[k] reward
 
+        if k % interval = 0 then
+            for part in sums do
+                for i in 0 .. chances.Length - 1 do
+                    slopes[outOf.Rates[i]] <- slopes[outOf.Rates[i]] + part[i]
+                    part[i] <- 0.0
+
         Array.Reverse adjoints)
 
-    let slopes = Array.zeroCreate<float> rates.Length
+    { ByRate = slopes |> Array.map (fun slope -> slope / pace)
+      ByStart = adjoints[0]
+      Held = held |> Array.map (fun sum -> sum / pace)
+      Roundings = float interval * float moves + float (last / interval + 1) * float sums.Length }
 
-    for part in sums do
-        for i in 0 .. chances.Length - 1 do
-            slopes[outOf.Rates[i]] <- slopes[outOf.Rates[i]] + part[i] / pace
+/// A bound on the roundings along a path of so many steps that are due to the moves into its states. A state with very many is
+/// often seldom left, and then so seldom entered: the second bound is on the moments of their number.
+let private roundingsOfEntries (steps: float, rarity: float) (stay: float[]) (into: Packed) : float =
+    let mutable most = 0.0
+    let mutable typical = 0.0
 
-    slopes, adjoints[0]
+    for state in 0 .. stay.Length - 1 do
+        let degree = float (into.Offset[state + 1] - into.Offset[state])
+        most <- Math.Max(most, degree)
+        typical <- Math.Max(typical, degree * (1.0 - stay[state]))
 
-/// `pace` is at least every exit rate.
-let run
-    (solving: Solving)
-    (horizon: Horizon)
-    (pace: float)
+    min (steps * most) (2.0 * steps * typical + (rarity + 1.0) * most)
+
+/// For a reward of one sign, a slope is the difference of two sums of positive terms, each with the relative error `rounding`.
+/// `missing` bounds what the truncation takes from the slope by a rate.
+let private rateErrors
+    (rounding: float)
+    (missing: float -> float)
     (rates: float[])
-    (exits: float[])
-    (prepared: Prepared)
-    : Evolution =
-    let control, length, reward = solving.Control, exits.Length, horizon.Reward
-    let chances = Packed.values (1.0 / pace) rates prepared.Into.Value
-    let stay = exits |> Array.map (fun exit -> (pace - exit) / pace)
-    let mean = pace * horizon.Time
+    (chain: Sparse)
+    (found: Gradient)
+    : float[] =
+    let errors = Array.zeroCreate<float> rates.Length
+
+    for state in 0 .. chain.States - 1 do
+        for move in chain.Offset[state] .. chain.Offset[state + 1] - 1 do
+            errors[chain.Rate[move]] <- errors[chain.Rate[move]] + 2.0 * abs found.Held[state] + 1e-300
+
+    errors
+    |> Array.mapi (fun rate held ->
+        if held = 0.0 then
+            0.0
+        else
+            rounding * (held + abs found.ByRate[rate]) + missing rates[rate])
+
+/// The first pass through the steps.
+[<NoEquality; NoComparison>]
+type private Pass =
+    {
+        Walk: Walk
+        Occupancy: float[]
+        /// Every so many of its vectors, for the way back.
+        Kept: ResizeArray<float[]>
+        Steps: int
+        /// What the Poisson tail and the far states that were passed over may hold, relative to the value.
+        Tail: float
+        Dropped: float
+    }
+
+let private forwards
+    (control: Control)
+    (horizon: Horizon)
+    (weights: float[], left: float[])
+    (tolerance: float, expected: int, stride: int)
+    (walk: Walk)
+    : Pass =
+    let reward, length = horizon.Reward, horizon.Start.Length
+    let occupancy, kept = Array.zeroCreate<float> length, ResizeArray<float[]>()
+    let vectors = [| Array.copy horizon.Start; Array.zeroCreate length |]
+    let highest, started = (if isNull reward then 0.0 else Vectors.largest reward), Array.sum horizon.Start
+
+    let relative (weight: float) =
+        if highest = 0.0 || weight = 0.0 then
+            0.0
+        else
+            weight * highest / Vectors.size reward occupancy
+
+    let mutable steps = 0
+    let mutable tail = infinity
+
+    while not (tail <= tolerance) do
+        if steps % 64 = 63 then
+            Control.report "Stepping through time" (min 1.0 (float steps / float expected)) control
+
+        if horizon.WithGradient && steps % stride = 0 then
+            kept.Add(Array.copy vectors[0])
+
+        if weights[steps] > 0.0 then
+            Vectors.addScaledPart 0 walk.Reach[steps] occupancy occupancy weights[steps] vectors[0]
+
+        if left[steps] = 0.0 then
+            tail <- 0.0
+        elif not (isNull reward) && steps % 4 = 0 && steps > 0 && left[steps] <= tolerance * left[0] then
+            // With this step's own weight in the tail, so that the derivatives, a step behind, are as accurate.
+            tail <- relative (started * left[steps - 1])
+
+        if not (tail <= tolerance) then
+            walk.Step steps vectors[0] vectors[1]
+            Array.Reverse vectors
+            steps <- steps + 1
+
+    { Walk = walk
+      Occupancy = occupancy
+      Kept = kept
+      Steps = steps
+      Tail = tail
+      Dropped = relative (walk.Dropped * (left[0] + weights[0])) }
+
+let run (solving: Solving) (horizon: Horizon) (rates: float[]) (exits: float[]) (prepared: Prepared) : Evolution =
+    let control, chain, reward, into = solving.Control, prepared.Chain, horizon.Reward, prepared.Into.Value
+    // A little above every exit rate, so that no chance of staying is lost in the rounding of that rate.
+    let pace, remainders = 1.000001 * Vectors.largest exits, DoubleDouble.exitRemainders rates chain
+    let stay = Vectors.init exits.Length (fun state -> (pace - exits[state] - remainders[state]) / pace)
+
+    let chances, mean, degree =
+        Packed.values (1.0 / pace) rates into, pace * horizon.Time, float (Sparse.largestDegree chain)
 
     let weights =
         if horizon.Cumulative then
@@ -234,88 +195,70 @@ let run
             poisson mean
 
     let left = tails weights
-    let tolerance = 1e-4 * solving.Tolerance
+    // What is left out may act on the slope by every rate for the whole time.
+    let exposure = if horizon.WithGradient then 2.0 * degree * mean * Array.sum chances else 0.0
+    let tolerance = solving.Tolerance * min 1e-4 (1.0 / exposure)
     let expected = 1 + (left |> Array.findIndex (fun tail -> tail <= 1e-3 * tolerance * (left[0] + weights[0])))
-    let fan = Checkpoints.fan (solving.Memory / 8.0) length expected
+    let fan = Checkpoints.fan (solving.Memory / 8.0) exits.Length expected
     let stride = Checkpoints.stride fan expected
 
-    let highest =
-        if isNull reward then
-            0.0
-        else
-            reward |> Array.fold (fun most own -> max most (abs own)) 0.0
+    let passOver (negligible: float) =
+        Walk(control, prepared, chances, stay, horizon.Start, negligible)
+        |> forwards control horizon (weights, left) (tolerance, expected, stride)
 
-    let rec attempt (negligible: float) =
-        let walk = Walk(control, prepared, chances, stay, horizon.Start, negligible)
-        let occupancy, kept = Array.zeroCreate<float> length, ResizeArray<float[]>()
-        let vectors = [| Array.copy horizon.Start; Array.zeroCreate length |]
+    // What was left out must be nothing beside the value, nor beside the derivative by the slowest rate or the least likely start.
+    let least =
+        horizon.Start
+        |> Array.fold (fun low own -> if own > 0.0 && horizon.WithGradient then min low own else low) 1.0
 
-        let relative (weight: float) =
-            if highest = 0.0 || weight = 0.0 then
-                0.0
-            else
-                weight * highest / Vectors.size reward occupancy
+    let pass =
+        match passOver (if isNull reward then 0.0 else 1e-28) with
+        | quick when quick.Dropped <= 0.01 * tolerance * min least (mean * Array.min chances) -> quick
+        | _ -> passOver 0.0
 
-        let mutable steps = 0
-        let mutable lost = infinity
+    let steps, rarity = float pass.Steps, Horizon.rarity pass.Occupancy horizon
+    let ofWeights = 5.0 * min (float weights.Length) (80.0 * sqrt mean + 400.0)
+    let roundings = 7.0 * steps + roundingsOfEntries (steps, rarity) stay into + ofWeights
+    let inherited = Drift.relativeError (Drift.ofRates (solving.InputError + Estimate.Roundoff) mean) rarity
+    let rounding = Elementary.expm1 (Estimate.Roundoff * roundings)
+    let error = (1.0 + inherited) * (1.0 + 1e-9) * (pass.Tail + pass.Dropped + rounding) + inherited
 
-        while lost > tolerance do
-            if steps % 64 = 63 then
-                Control.report "Stepping through time" (min 1.0 (float steps / float expected)) control
+    let evolution =
+        { Occupancy = pass.Occupancy
+          Error = error
+          Underflow = Packed.Least * float exits.Length * (steps + 1.0) * (left[0] + weights[0])
+          IsProved = true
+          RateSlopes = [||]
+          RateErrors = [||]
+          StartSlopes = [||]
+          SlopeError = error + 0.01 * tolerance + pass.Tail * sqrt mean + Estimate.Roundoff * (degree + 7.0) * steps
+          Solver = $"uniformisation in {Numeral.count (int64 pass.Steps)} steps" }
 
-            if horizon.WithGradient && steps % stride = 0 then
-                kept.Add(Array.copy vectors[0])
+    if horizon.WithGradient then
+        let backwards = Checkpoints.backwards fan stride pass.Kept pass.Steps pass.Walk.Step
 
-            if weights[steps] > 0.0 then
-                Vectors.addScaledPart 0 walk.Reach[steps] occupancy occupancy weights[steps] vectors[0]
+        let found =
+            gradient control prepared.OutOf.Value (pace, rates, stay) (reward, weights) pass.Walk.Reach backwards
 
-            if left[steps] = 0.0 then
-                lost <- 0.0
-            elif not (isNull reward) && steps % 4 = 0 && left[steps] <= tolerance * left[0] then
-                // With this step's own weight in the tail, so that the derivatives, a step behind, are as accurate.
-                lost <- relative left[max 0 (steps - 1)]
+        let size, lost = Vectors.size reward pass.Occupancy, evolution.Underflow * Vectors.largest reward
 
-            if lost > tolerance then
-                walk.Step steps vectors[0] vectors[1]
-                Array.Reverse vectors
-                steps <- steps + 1
+        let ofSlopes =
+            Elementary.expm1 (
+                Estimate.Roundoff * (roundings + (degree + 8.0) * steps + found.Roundings)
+                + 4.0 * (solving.InputError + Estimate.Roundoff) * (steps + 1.0)
+            )
 
-        let last = steps
+        let missing (rate: float) =
+            2.0 * degree * horizon.Time * ((pass.Tail + pass.Dropped) * size + 2.0 * lost)
+            + pass.Dropped * size / rate
 
-        // What was left out must be nothing beside the value, nor beside the derivative by the slowest rate or the
-        // least likely start.
-        let least =
-            horizon.Start
-            |> Array.fold (fun low own -> if own > 0.0 && horizon.WithGradient then min low own else low) 1.0
+        let errors = rateErrors ofSlopes missing rates chain found
+        let total = into.Rates |> Array.sumBy (fun rate -> rates[rate] * errors[rate])
+        let isOfOneSign = Array.min reward >= 0.0 || Array.max reward <= 0.0
 
-        if
-            relative (walk.Dropped * (left[0] + weights[0])) > 0.01 * tolerance * min least (mean * Array.min chances)
-        then
-            attempt 0.0
-        else
-            let slopes, fromStart =
-                if horizon.WithGradient then
-                    gradient
-                        control
-                        prepared.OutOf.Value
-                        (pace, rates, stay)
-                        (reward, weights)
-                        walk.Reach
-                        (Checkpoints.backwards fan stride kept last walk.Step)
-                else
-                    [||], [||]
-
-            let error =
-                lost
-                + relative (walk.Dropped * (left[0] + weights[0]))
-                + Estimate.Roundoff * (16.0 + 2.0 * float last)
-
-            { Occupancy = occupancy
-              Error = error
-              IsRelative = true
-              RateSlopes = slopes
-              StartSlopes = fromStart
-              SlopeError = error + lost * sqrt mean
-              Solver = $"uniformisation in {Numeral.count (int64 last)} steps" }
-
-    attempt (if isNull reward then 0.0 else 1e-28)
+        { evolution with
+            RateSlopes = found.ByRate
+            StartSlopes = found.ByStart
+            RateErrors = if isOfOneSign && total <= 100.0 * solving.Tolerance * size then errors else [||] }
+    else
+        evolution

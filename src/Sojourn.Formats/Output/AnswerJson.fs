@@ -95,7 +95,7 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
             objects json "columns" table.Columns (fun column ->
                 json.WriteString("name", column.Name)
                 numbers json "values" column.Values
-                numericalError json false column.Error))
+                numericalError json column.IsProved column.Error))
 
 let private networkExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     if not answer.Importance.IsEmpty then
