@@ -176,6 +176,7 @@ let test () : unit =
 
     let suites =
         [ suite [ assembly "tests/Sojourn.Tests" ]
+          suite [ assembly "tests/Sojourn.Hunt"; "--short" ]
           xunit "tests/Sojourn.Properties"
           xunit "tests/Sojourn.Facade.Tests"
           xunit "docs/examples/guard" ]
