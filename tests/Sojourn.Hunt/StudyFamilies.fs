@@ -1,3 +1,3 @@
 module Sojourn.Hunt.StudyFamilies
 
-let all: Family list = []
+let all: Family list = UncertaintyFamilies.all @ BayesFamilies.all @ MetamodelFamilies.all

@@ -81,6 +81,22 @@ let private metamodels =
           Expect.isLessThan (worst repaired) (0.7 * worst forgetful.Value) "the largest error"
       }
 
+      test "the air base is valid at 80,000 runs" {
+          let design =
+              { Experiment.defaults with
+                  Inputs = [ ("u", [ 1.0; 2.0; 3.0; 4.0 ]) ]
+                  Replications = 20_000 }
+
+          let found =
+              Experiment.run Control.defaults design Simulations.airBase
+              |> Result.bind (
+                  MetamodelLearning.learn Control.defaults { MetamodelLearning.defaults with Inputs = [ "u" ] }
+              )
+              |> get
+
+          Expect.isTrue found.Validation.IsValid (String.concat " " found.Warnings)
+      }
+
       test "the held-out runs travel in the file" {
           let text = get (ModelFile.format "a.json" (Model.Metamodel forgetful.Value.Model))
 

@@ -44,6 +44,17 @@ let private checkRanges (uncertainty: Uncertainty) (trial: (string * float) list
                 )
                 |> Refuse.near (uncertainty.Locate $"parameters/{name}")
 
+/// The measures that are so near 1 that rounding takes half the digits of their spread, each with the measure that is 1 less it.
+let private complements (request: Request) (nominal: Answer) : (string * string) list =
+    [ for own in nominal.Results do
+          if request.Queries.IsEmpty && own.Value > 1.0 - 1e-8 then
+              match own.Measure with
+              | "availability" -> own.Measure, "unavailability"
+              | "unavailability" -> own.Measure, "availability"
+              | "reliability" -> own.Measure, "unreliability"
+              | "unreliability" when nominal.Model.Kind = "network" -> own.Measure, "reliability"
+              | _ -> () ]
+
 /// The draws for a model that has been answered at its own values.
 let subject
     (control: Control)
@@ -57,8 +68,21 @@ let subject
     let isSampled, quiet = nominal.Results |> List.exists _.Estimate.IsSampled, Control.inner control
     let methods = nominal.Results |> List.map _.Method |> List.distinct
 
+    let opposites = complements asked nominal
+
+    let hidden =
+        if asked.Measures.IsEmpty then
+            []
+        else
+            List.map snd opposites |> List.except asked.Measures
+
     let request =
-        Compilation.withValues (means uncertainty) { plain asked with Sensitivities = true; Method = methods.Head }
+        Compilation.withValues
+            (means uncertainty)
+            { plain asked with
+                Sensitivities = true
+                Method = methods.Head
+                Measures = asked.Measures @ hidden }
 
     let at (point: float[]) (own: Request) =
         Compilation.withValues (Seq.zip names point) own
@@ -96,6 +120,18 @@ let subject
     let measures =
         [| for own in centre.Results do
                if Double.IsFinite own.Value then own.Measure |]
+        |> Array.partition (fun measure -> not (List.contains measure hidden))
+        ||> Array.append
+
+    // The error at the means, or less for a smaller value. Draws solved in lanes lose a few more last digits.
+    let rounding (measure: string) =
+        let own = centre[measure].Estimate
+        let error = if own.IsSampled then 0.0 else own.Error
+
+        fun (value: float) ->
+            max
+                (4.0 * Estimate.Roundoff * abs value)
+                (if abs value < abs own.Value then error * abs (value / own.Value) else error)
 
     let gradientOf (answer: Answer) =
         [| for measure in measures ->
@@ -163,6 +199,13 @@ let subject
     let isRough = centre.Results |> List.exists (fun own -> own.Estimate.Error > 1e-10 * abs own.Value)
 
     { Measures = measures
+      Shown = (Array.except hidden measures).Length
+      Complements =
+        measures
+        |> Array.map (fun measure ->
+            (Map opposites).TryFind measure
+            |> Option.bind (fun other -> Array.tryFindIndex ((=) other) measures))
+      Rounding = Array.map rounding measures
       IsSampled = isSampled
       BatchSize = size
       NewWorker = fun () -> let fast = newFast () in fun batch -> fast batch |> List.choose (one batch) |> List.tryHead

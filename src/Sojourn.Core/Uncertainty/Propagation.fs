@@ -75,33 +75,6 @@ module Propagation =
         |> Array.transpose
         |> Array.map (List.concat >> List.sortByDescending _.Total.Value)
 
-    let private doubts (spread: Spread) : string list =
-        let drawn, percent = spread.MonteCarlo, fun (share: float) -> Numeral.rounded 3 (100.0 * share)
-        let deviation = drawn.StandardDeviation.Value
-
-        let misses (truth: Estimate) (value: float) =
-            abs (value - truth.Value) > 3.0 * truth.Error + 0.1 * deviation + 1e-12 * abs drawn.Mean.Value
-
-        let wrong =
-            [ for own in Option.toList spread.FirstOrder do
-                  if misses drawn.Mean own.Mean then "the first-order mean"
-
-                  if misses drawn.StandardDeviation own.StandardDeviation then
-                      "the first-order deviation"
-              if Option.exists (misses drawn.Mean) spread.SecondOrderMean then
-                  "the second-order mean" ]
-
-        let isRough = drawn.StandardDeviation.Error > 0.15 * deviation
-
-        [ if not wrong.IsEmpty && not isRough then
-              $"{spread.Measure} is far from linear over these distributions: {Names.some wrong} would mislead. Trust the draws."
-          elif not wrong.IsEmpty && drawn.Noise.IsNone then
-              $"The draws of {spread.Measure} disagree with {Names.some wrong}, which would mislead unless it is near linear."
-          if isRough && drawn.Noise.IsNone then
-              $"A few draws dominate the spread of {spread.Measure}, so the errors of its mean and deviation are rough. Use its quantiles, or more draws."
-          for noise in drawn.Noise |> Option.filter (fun own -> own > 0.3 * deviation) |> Option.toList do
-              $"The model's own noise is {percent (noise * noise / (noise * noise + deviation * deviation))}%% of the variance of {spread.Measure}. It is taken out of the deviation, but widens the quantiles, distorts the chances of missing a target and blurs the indices. Raise --samples." ]
-
     let internal run
         (control: Control)
         (seed: Seed)
@@ -127,7 +100,7 @@ module Propagation =
                 Fault.BadValue("the number of draws", string planned, $"one from {2 * Design.Sets} to {most}")
             )
 
-        let requirements = List.map (requirement subject.Measures) request.Requirements
+        let requirements = List.map (requirement subject.Measures[.. subject.Shown - 1]) request.Requirements
         let isShard = Control.isShard control
         let expansions = if isShard then [||] else Taylor.expand control uncertainty subject
 
@@ -137,22 +110,30 @@ module Propagation =
         let drawn = Drawn.draw control "Drawing" (planned, 0) design uncertainty subject
         let count, none = drawn.Inputs[0].Length, Array.create subject.Measures.Length []
 
-        // The indices need every round, so a partial answer has none.
-        let indices =
+        // The indices need every round, so a partial answer has none. Nor has it draws from the tails.
+        let unlessCut (work: unit -> 'T) : 'T option =
             try
+                Some(work ())
+            with :? OperationCanceledException when control.Halt.IsSome ->
+                control.Halt.Value.IsCut <- true
+                None
+
+        let indices =
+            unlessCut (fun () ->
                 if request.Sobol then
                     sobol { control with Halt = None } (count, design) drawn uncertainty subject
                 else
-                    none
-            with :? OperationCanceledException when control.Halt.IsSome ->
-                control.Halt.Value.IsCut <- true
-                none
+                    none)
+            |> Option.defaultValue none
 
         let everyDraw = Statistics.sets (fun _ -> true) count
         let inputRanks = lazy (Array.map (Statistics.ranks everyDraw) drawn.Inputs)
         let why = defaultArg drawn.Failure "the measure is infinite or undefined there."
 
         let spread (measure: int) (values: float[]) =
+            // A partial answer needs these figures, even after an interruption.
+            if control.Halt.IsNone then Control.check control
+
             let sets, name = Statistics.sets (fun own -> Double.IsFinite values[own]) count, subject.Measures[measure]
 
             if 2 * Array.sumBy Array.length sets < count then
@@ -191,7 +172,48 @@ module Propagation =
                 |> List.ofArray
                 |> List.sortByDescending (snd >> _.Value >> abs) }
 
-        let spreads = if isShard then [] else Array.mapi spread drawn.Values |> List.ofArray
+        let plain = if isShard then [||] else Array.mapi spread drawn.Values
+
+        let errors =
+            [| for own in plain ->
+                   2.0 * own.MonteCarlo.StandardDeviation.Error
+                   / max Double.Epsilon own.MonteCarlo.StandardDeviation.Value |]
+
+        // A sampled model might never finish at an extreme rate.
+        let tails =
+            if isShard || subject.IsSampled then
+                None
+            else
+                unlessCut (fun () ->
+                    Tails.explore
+                        control
+                        (seed, request.Points, design)
+                        (uncertainty, subject)
+                        ((fun measure -> subject.Complements[measure].IsNone), errors)
+                        drawn)
+
+        let direct =
+            plain
+            |> Array.mapi (fun measure own ->
+                let wider, tail =
+                    Caveats.withTail (tails.IsSome, Option.flatten tails) (measure, drawn.Values[measure]) own
+
+                Caveats.withRounding subject.Rounding[measure] wider,
+                tail,
+                Caveats.isOnlyRounding subject.Rounding[measure] wider)
+
+        let shown =
+            [ for measure, (own, _, _) in Array.indexed direct |> Array.truncate subject.Shown ->
+                  match subject.Complements[measure] with
+                  | Some other ->
+                      let complement, tail, isFlat = direct[other] in Caveats.ofComplement complement own, tail, isFlat
+                  | None -> direct[measure] ]
+
+        let spreads = [ for own, _, _ in shown -> own ]
+
+        let flat =
+            [ for own, _, isFlat in shown do
+                  if isFlat then own.Measure ]
 
         let warnings =
             [ yield! uncertainty.Warnings
@@ -200,14 +222,17 @@ module Propagation =
                   $"{failed} of {count} draws give no value for {Names.some (own |> List.map _.Measure)}, and the figures hold only for the others: {why}"
               if request.Sobol && (Dependence.groups uncertainty).Length < parameters.Length then
                   "Sobol indices have no meaning for one of several dependent parameters, so each dependent group has one index."
-              yield! List.collect doubts spreads ]
+              if not flat.IsEmpty then
+                  $"The draws of {Names.some flat} differ by no more than rounding, so no Sobol index or rank correlation can be told from 0."
+              for own, tail, isFlat in shown do
+                  if not isFlat then yield! Caveats.warnings (own, tail) ]
 
         { Spreads = spreads
           Points = request.Points
           Draws =
-            { Names = List.ofArray (Array.append parameters subject.Measures)
+            { Names = List.ofArray (Array.append parameters subject.Measures[.. subject.Shown - 1])
               Columns =
-                [ for column in Array.append drawn.Inputs drawn.Values ->
+                [ for column in Array.append drawn.Inputs drawn.Values[.. subject.Shown - 1] ->
                       Array.AsReadOnly column :> IReadOnlyList<float> ] }
           Warnings = warnings }
 
@@ -254,6 +279,9 @@ module Propagation =
                 request
                 uncertainty
                 { Measures = [| "value" |]
+                  Shown = 1
+                  Complements = [| None |]
+                  Rounding = [| fun value -> 4.0 * Estimate.Roundoff * abs value |]
                   IsSampled = false
                   BatchSize = 64
                   NewWorker = (fun () -> work)

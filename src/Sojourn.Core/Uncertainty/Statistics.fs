@@ -99,6 +99,24 @@ let monteCarlo
       Noise = if isNull noise then None else Some(sqrt (ofMeans sets [ squaredNoise ] Array.head).Value)
       Failed = values |> Array.sumBy (fun value -> if Double.IsFinite value then 0 else 1) }
 
+/// The mean and the deviation of weighted draws, and the share of their variance from values further than `reach` from `centre`.
+let weighted
+    (sets: int[][])
+    (weights: float[], values: float[])
+    (centre: float, reach: float)
+    : Estimate * Estimate * float =
+    let counted = sets |> Array.map (Array.filter (fun draw -> Double.IsFinite values[draw]))
+
+    let moment (order: int) (draw: int) =
+        weights[draw] * pown (values[draw] - centre) order
+
+    let beyond (draw: int) =
+        if abs (values[draw] - centre) > reach then moment 2 draw else 0.0
+
+    ofMeans counted [ moment 0; moment 1 ] (fun m -> m[1] / m[0]) |> Estimate.affine centre 1.0,
+    ofMeans counted [ moment 0; moment 1; moment 2 ] (fun m -> sqrt (max 0.0 (m[2] / m[0] - pown (m[1] / m[0]) 2))),
+    (ofMeans counted [ beyond; moment 2 ] (fun m -> if m[0] = 0.0 then 0.0 else m[0] / m[1])).Value
+
 /// Ranks from -1/2 to 1/2, ties sharing theirs. Draws outside the sets get none.
 let ranks (sets: int[][]) (values: float[]) : float[] =
     let order, found = Array.concat sets, Array.zeroCreate<float> values.Length

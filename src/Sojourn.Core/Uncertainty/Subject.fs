@@ -20,6 +20,12 @@ type internal Batch =
 type internal Subject =
     {
         Measures: string[]
+        /// How many of those were asked for. The rest are drawn only as complements.
+        Shown: int
+        /// For a probability so near 1 that rounding would hide its spread, the measure that is 1 less it.
+        Complements: int option[]
+        /// By measure, the numerical error of a draw with a given value.
+        Rounding: (float -> float)[]
         IsSampled: bool
         /// The draws in a batch.
         BatchSize: int
