@@ -155,11 +155,13 @@ let private trap (random: Random) =
     let width, returns = random.Next(2, 7), random.Next 3 > 0
     let names = [ for unit in 1..width -> $"U{unit}" ]
 
+    // A core that is rebuilt slowly and melts within reach of the paths would need very long ones.
+    let isSlow = width > 4 && random.Next 10 = 0
+
     let parameters =
-        [ "pl", draw random (-3, -1)
+        [ "pl", draw random (if isSlow then -4, -3 else -3, -1)
           "pm", draw random (0, 1)
-          if returns then
-              "pr", draw random (random.OneOf((-18, -14) :: List.replicate 15 (-1, 0))) ]
+          if returns then "pr", draw random (if isSlow then -18, -14 else -1, 0) ]
 
     let rebuilt = if returns then "pr" else "0"
 

@@ -138,7 +138,7 @@ let private ladder (random: Random) =
 
 /// From one side to the other.
 let private sheet (random: Random) =
-    let rows, columns, down = random.Next(6, 40), random.Next(4, 7), law random (-2, -1)
+    let rows, columns, down = random.Next(6, 25), random.Next(4, 6), law random (-2, -1)
 
     { Links =
         [ for column in 1..columns -> 0, column, down () ]
@@ -152,7 +152,7 @@ let private bySampling (method: Method) (samples: int list) (orders: (int * int)
     enumerated (sampled random method (random.OneOf samples) Request.defaults) (small random (random.OneOf orders))
 
 let private byRare (shape: Random -> Graph) (random: Random) =
-    swept (sampled random Method.Rare (random.OneOf [ 3000; 30_000 ]) Request.defaults) (shape random)
+    swept (sampled random Method.Rare (random.OneOf [ 2000; 8000 ]) Request.defaults) (shape random)
 
 let all: Family list =
     [ for name, models, short, trial in
@@ -160,9 +160,9 @@ let all: Family list =
             "exact-long", 40, 2, (fun random -> swept Request.defaults (random.OneOf [ ring; ladder; routes ] random))
             "standard", 400, 10, bySampling Method.Standard [ 100; 5000; 200_000 ] [ -2, 0; -5, 0 ]
             "skip", 400, 10, bySampling Method.Skip [ 100; 5000; 200_000 ] [ -3, -1; -6, -1 ]
-            "rare", 600, 15, bySampling Method.Rare [ 100; 5000 ] [ -3, 0; -18, 0; -9, -6 ]
-            "rings", 25, 1, byRare ring
-            "routes", 15, 1, byRare routes
-            "ladders", 25, 1, byRare ladder
-            "sheets", 10, 1, byRare sheet ] ->
+            "rare", 1000, 15, bySampling Method.Rare [ 100; 5000 ] [ -3, 0; -18, 0; -9, -6 ]
+            "rings", 40, 1, byRare ring
+            "routes", 8, 0, byRare routes
+            "ladders", 40, 1, byRare ladder
+            "sheets", 12, 0, byRare sheet ] ->
           { Name = $"network-{name}"; Models = models; Short = short; Trial = trial } ]

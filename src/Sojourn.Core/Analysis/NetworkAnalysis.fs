@@ -73,6 +73,8 @@ let compile (control: Control) (request: Request) (network: Network) : Compiled 
     measuresOf request network |> ignore
     chancesOf request network |> ignore
 
+    Control.check control
+
     let tooWide (reason: string) =
         $"the network is too wide for the exact method: {reason}"
 

@@ -113,7 +113,7 @@ let private survival (solving: Solving) (leastUp: float) (values: float[]) (time
       Credit = credit }
 
 /// The trapezoid rule in the logarithm of time. Its error is at most 2 M / (exp (2 pi a / h) - 1) for a step h, if the integral of the
-/// chance's modulus is at most M along every ray of complex times within an angle a (Trefethen and Weideman, 2014, theorem 5.1).
+/// chance's modulus is at most M along every ray of complex times within an angle a.
 /// On such a ray each transition multiplies the modulus by at most 1 / cos a, which gives M from the chances at real times.
 /// With repair that is only a guide, and the sum must also agree with that at twice the step.
 let private integrated

@@ -137,6 +137,8 @@ let find (control: Control) (weights: float[]) (structure: Structure) : Catalogu
 
     // Building one may walk far, so each waits behind cuts of its rank, one of which may well turn out to be the same.
     for candidate in CutSeeds.fromTrees control Seed.standard linkWeights structure do
+        Control.check control
+
         if not (met.Contains candidate.Key) then
             enqueue (Unbuilt candidate) (candidate.Rank + 1e-3)
 

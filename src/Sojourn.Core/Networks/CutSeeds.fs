@@ -189,7 +189,8 @@ let fromTrees (control: Control) (seed: Seed) (weights: float[]) (structure: Str
     [| for _ in 1 .. Math.Clamp(100_000 / structure.ElementCount, 16, 400) do
            Control.check control
 
-           yield!
-               randomTree generator weights structure.Graph
-               |> subtreeCuts weights structure
-               |> Array.filter (fun candidate -> seen.Add candidate.Key) |]
+           let tree = randomTree generator weights structure.Graph
+           Control.check control
+           let found = subtreeCuts weights structure tree
+           Control.check control
+           yield! found |> Array.filter (fun candidate -> seen.Add candidate.Key) |]

@@ -14,7 +14,7 @@ type Reduced =
         Within: (int * float)[]
     }
 
-let seriesAndParallel (chances: Chance[]) (structure: Structure) : Reduced =
+let seriesAndParallel (control: Control) (chances: Chance[]) (structure: Structure) : Reduced =
     let graph = structure.Graph
     // Items are the elements, and then each merger of two items.
     let items = List chances
@@ -35,6 +35,7 @@ let seriesAndParallel (chances: Chance[]) (structure: Structure) : Reduced =
         items.Count - 1
 
     let connect (tail: int) (head: int) (item: int) =
+        Control.check control
         let whole = if around[tail].ContainsKey head then merge false around[tail].[head] item else item
         around[tail].[head] <- whole
         around[head].[tail] <- whole
@@ -74,6 +75,8 @@ let seriesAndParallel (chances: Chance[]) (structure: Structure) : Reduced =
             graph.NodeCount
             (links |> Array.map (fun (tail, _, _) -> tail))
             (links |> Array.map (fun (_, head, _) -> head))
+
+    Control.check control
 
     let smaller =
         Structure.restrict

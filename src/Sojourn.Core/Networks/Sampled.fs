@@ -64,7 +64,7 @@ let prepare
         let estimator = if estimator = Estimator.Rubino then Estimator.Rubino else Estimator.Centred
         run plain (Skip.sampler control (estimator, withGradient) chances structure) (Counts.solution estimator chances)
     | _ ->
-        let reduced = Reduction.seriesAndParallel chances structure
+        let reduced = Reduction.seriesAndParallel control chances structure
         let plan = Rare.plan control reduced.Chances reduced.Structure
 
         let sample =

@@ -1,4 +1,4 @@
-/// Multilevel splitting (after Botev, L'Ecuyer, Rubino, Simard and Tuffin, 2013), which needs no list of cuts.
+/// Multilevel splitting, which needs no list of cuts.
 ///
 /// At level t each element is down with its unreliability to the power t, so level 1 is the network itself. A population of failed
 /// states goes from level to level by repairing elements at random. States that then work are replaced with copies of the others,
