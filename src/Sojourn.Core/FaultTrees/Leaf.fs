@@ -32,6 +32,10 @@ type internal Reading =
         Frequency: float
         /// Relative.
         Error: float
+        /// A further, absolute error of each chance.
+        Underflow: float
+        /// Whether it came from time steps that no check accepted.
+        IsUnproved: bool
         /// Credits the tape with the derivatives of a weighted sum of `Down` and `Frequency`.
         Credit: float * float -> Adjoint -> unit
     }
@@ -107,6 +111,8 @@ module internal Leaf =
           Up = up
           Frequency = frequency
           Error = 4.0 * Estimate.Roundoff
+          Underflow = 0.0
+          IsUnproved = false
           Credit =
             fun weights adjoint ->
                 credit weights
@@ -154,6 +160,8 @@ module internal Leaf =
               Up = Vectors.dot found.Occupancy (down |> Array.map (fun own -> 1.0 - own))
               Frequency = 0.0
               Error = max found.Error found.SlopeError
+              Underflow = found.Underflow
+              IsUnproved = not found.IsProved
               Credit =
                 fun (weight, _) -> creditSlopes (weight, found.SlopeError) (found.RateSlopes, found.StartSlopes) own }
 
@@ -205,6 +213,8 @@ module internal Leaf =
               Up = (solved.Mean up false).Value
               Frequency = often.Value
               Error = solved.Error
+              Underflow = 0.0
+              IsUnproved = false
               Credit =
                 fun (byDown, byFrequency) adjoint ->
                     credit byDown chance own adjoint

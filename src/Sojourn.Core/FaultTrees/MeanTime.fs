@@ -14,6 +14,8 @@ type private Survival =
         At: (int -> struct (float * float)) -> int -> float
         /// Relative.
         Error: float
+        /// `Missing` if a module with repair, which may oscillate, took time steps that no check accepted.
+        Proof: Proof
         /// Credits the tape with the derivatives of a weighted sum of the chances.
         Credit: float[] -> Adjoint -> unit
     }
@@ -106,7 +108,14 @@ let private survival (solving: Solving) (leastUp: float) (values: float[]) (time
             let struct (down, up), struct (ofDown, ofUp) = leaf place, factors place
             struct (down * ofDown, up * ofUp))
 
+    let isDoubtful (own: Module, curve: Curve) = own.HasRepair && not curve.IsProved
+
     { At = scaled
+      Proof =
+        if curves |> Array.exists (Option.exists isDoubtful) then
+            Proof.Missing
+        else
+            Proof.Estimated
       Error =
         Estimate.Roundoff * 16.0 * float (plan.Leaves.Length + 1)
         + (curves |> Array.sumBy (Option.fold (fun _ (_, curve) -> curve.Error) 0.0))
@@ -122,7 +131,7 @@ let private integrated
     (values: float[])
     (adjoint: Adjoint option)
     (plan: Plan)
-    : float * float =
+    : (float * float) * Proof =
     let rates =
         [| for leaf in plan.Leaves do
                match leaf with
@@ -202,7 +211,7 @@ let private integrated
             refine (width / 2.0)
         else
             adjoint |> Option.iter (curve.Credit(weights 1))
-            fine, fine * (curve.Error + 1e-13) + gap + System.Double.MinNumber(bound, fine)
+            (fine, fine * (curve.Error + 1e-13) + gap + System.Double.MinNumber(bound, fine)), curve.Proof
 
     // The longest steps that are sure to do for so many transitions.
     refine (
@@ -233,12 +242,12 @@ let find
     let atStart (place: int) =
         let own = Leaf.atTime solving false (Array.get values) 0.0 plan.Leaves[place] in struct (own.Down, own.Up)
 
-    let value, ofMethod =
+    let (value, ofMethod), proof =
         match plan.Leaves with
-        | [| Leaf.Chain own |] -> Leaf.meanTime solving withGradient (Array.get values) own adjoint
+        | [| Leaf.Chain own |] -> Leaf.meanTime solving withGradient (Array.get values) own adjoint, Proof.Estimated
         | _ when isNothing isLifted (Circuit.survival atStart plan.Circuit) ->
             Array.fill adjoint.Slope 0 values.Length nan
-            0.0, 0.0
+            (0.0, 0.0), Proof.Estimated
         | _ -> integrated solving (withGradient && not mayLast && (isLifted || certain.Length > 0)) values wanted plan
 
     // A probability's error counts against the smaller of its two sides.
@@ -259,5 +268,5 @@ let find
       Error = error
       Adjoint = wanted
       Blur = error
-      Proof = Proof.Estimated
+      Proof = proof
       Solvers = [] }

@@ -73,4 +73,9 @@ let levels (inputs: Inputs) (time: float) (leaf: Leaf) (reading: Reading) : Leaf
         )
     | Leaf.Chain _ ->
         let share = reading.Error + ofSlopes inputs time leaf
-        within (share * reading.Down, share * max reading.Down reading.Up, share * reading.Frequency)
+
+        within (
+            share * reading.Down + reading.Underflow,
+            share * max reading.Down reading.Up + reading.Underflow,
+            share * reading.Frequency
+        )

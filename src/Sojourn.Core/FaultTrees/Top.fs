@@ -75,7 +75,10 @@ let outcomes
           Error = value.Error
           Adjoint = Option.map fst slopes
           Blur = slopes |> Option.fold (fun _ (_, blur) -> blur) 0.0
-          Proof = if plan.Leaves |> Array.exists _.IsChain then Proof.Estimated else Proof.OfValue
+          Proof =
+            if readings |> Array.exists _.IsUnproved then Proof.Missing
+            elif plan.Leaves |> Array.exists _.IsChain then Proof.Estimated
+            else Proof.OfValue
           Solvers = [] }
 
     let birnbaum = lazy (Levels.birnbaum levels plan.Circuit)

@@ -10,6 +10,8 @@ type internal Curve =
         Outside: float[]
         /// Relative.
         Error: float
+        /// Whether every span had a bound on its error.
+        IsProved: bool
         /// The derivatives of a weighted sum of `Inside`, by each rate in the table and by each state's starting probability.
         Slopes: float[] -> float[] * float[]
     }
@@ -150,6 +152,7 @@ module internal Curve =
                 { Inside = Array.map (at within) times
                   Outside = Array.map (at without) times
                   Error = Estimate.Roundoff * (64.0 + 16.0 * float last)
+                  IsProved = true
                   Slopes = slopes }
         else
             None
@@ -168,7 +171,7 @@ module internal Curve =
             |> Array.map (fun (earlier, later) -> later - earlier)
 
         let outside = inside |> Array.map (fun isInside -> if isInside then 0.0 else 1.0)
-        let error = ref 0.0
+        let error, isProved = ref 0.0, ref true
 
         let evolve (span: float) (from: float[]) (reward: float[]) =
             let found =
@@ -183,6 +186,7 @@ module internal Curve =
                     rates
                     prepared
 
+            isProved.Value <- isProved.Value && found.IsProved
             if isNull reward then error.Value <- error.Value + found.Error
             found
 
@@ -223,6 +227,7 @@ module internal Curve =
         { Inside = [| for _, arrived, _ in stages[1..] -> arrived |]
           Outside = [| for _, _, left in stages[1..] -> left |]
           Error = error.Value
+          IsProved = isProved.Value
           Slopes = slopes }
 
     /// The times must rise, and the set must be absorbing. Slopes by the start hold for changes that keep its sum.
