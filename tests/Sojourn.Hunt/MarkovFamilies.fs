@@ -1,275 +1,10 @@
-/// Hostile Markov models. Small ones are their own twins in 150 digits; large ones have a lumped twin or a closed form.
+/// The families of Markov models, and the questions that go beyond one value and its gradient.
 module Sojourn.Hunt.MarkovFamilies
 
 open System
 open Sojourn.Core
+open Sojourn.Hunt.MarkovModels
 open Sojourn.Hunt.MarkovTrial
-
-/// A chain as PRISM text, and its twin.
-[<NoEquality; NoComparison>]
-type private Twinned =
-    {
-        Parameters: (string * float) list
-        Modules: string
-        Size: int
-        Rates: (string -> Precise) -> Precise[][]
-        /// The label "goal", the label "safe", and the reward.
-        IsGoal: int -> bool
-        IsSafe: int -> bool
-        Reward: (string -> Precise) -> Precise[]
-    }
-
-let private question (model: Twinned) (query: string) (truth: Truth) : Question =
-    { Parameters = model.Parameters; Modules = model.Modules; Query = query; Truth = truth }
-
-let private untimed (random: Random) (model: Twinned) =
-    let goal = PreciseChain.indicator model.Size model.IsGoal
-
-    let stops (state: int) =
-        model.IsGoal state || not (model.IsSafe state)
-
-    match random.Next 5 with
-    | 0
-    | 1 -> question model "S=? [ \"goal\" ]" (model.Rates >> PreciseChain.longRun goal)
-    | 2 -> question model "R=? [ S ]" (fun at -> PreciseChain.longRun (model.Reward at) (model.Rates at))
-    | 3 ->
-        question
-            model
-            "P=? [ \"safe\" U \"goal\" ]"
-            (model.Rates >> PreciseChain.stoppedIn stops >> PreciseChain.longRun goal)
-    | _ ->
-        question model "R=? [ F \"goal\" ]" (fun at ->
-            let wait = PreciseChain.before model.IsGoal (Array.create model.Size Precise.One) (model.Rates at)
-
-            if Double.IsFinite wait.Float then
-                PreciseChain.before model.IsGoal (model.Reward at) (model.Rates at)
-            else
-                wait)
-
-/// The time is the parameter T.
-let private timed (random: Random) (time: float) (given: Twinned) =
-    let model = { given with Parameters = ("T", typed time) :: given.Parameters }
-
-    let goal, others =
-        PreciseChain.indicator model.Size model.IsGoal, PreciseChain.indicator model.Size (model.IsGoal >> not)
-
-    let worth (isCumulative: bool) (stops: int -> bool) (reward: Precise[]) (at: string -> Precise) =
-        PreciseChain.worthAt isCumulative (at "T") reward (PreciseChain.stoppedIn stops (model.Rates at))
-
-    let never (_: int) = false
-
-    match random.Next 6 with
-    | 0 -> question model "P=? [ F<=T \"goal\" ]" (worth false model.IsGoal goal >> Array.head)
-    | 1 -> question model "P=? [ G<=T !\"goal\" ]" (worth false model.IsGoal others >> Array.head)
-    | 2 -> question model "P=? [ F=T \"goal\" ]" (worth false never goal >> Array.head)
-    | 3 -> question model "R=? [ I=T ]" (fun at -> (worth false never (model.Reward at) at)[0])
-    | 4 -> question model "R=? [ C<=T ]" (fun at -> (worth true never (model.Reward at) at)[0])
-    | _ ->
-        question model "P=? [ F[T,2*T] \"goal\" ]" (fun at ->
-            (worth false never (worth false model.IsGoal goal at) at)[0])
-
-/// Any graph, with rates from 1 / spread to spread. With `isRing` it is irreducible.
-let private tangle (random: Random) (size: int) (spread: float) (isRing: bool) =
-    let parameters = [ for name in [ "a"; "b"; "r" ] -> name, typed (random.LogUniform(0.1, 10.0)) ]
-
-    let transitions =
-        [ for from in 0 .. size - 1 do
-              for target in 0 .. size - 1 do
-                  let isNext = target = (from + 1) % size && (isRing || from = 0)
-
-                  if from <> target && (isNext || random.NextDouble() < 2.0 / float (size + 1)) then
-                      from, target, typed (random.LogUniform(1.0 / spread, spread)), random.OneOf [ "a"; "b" ] ]
-
-    let goal, unsafe, sign = random.Next(1, size), random.Next(1, size), random.OneOf [ 1.0; 1.0; -1.0 ]
-
-    let rewards =
-        Array.init size (fun state -> if state = 0 then 0.0 else typed (pown sign state * random.LogUniform(1e-3, 1e3)))
-
-    { Parameters = parameters
-      Modules =
-        String.Join(
-            "\n",
-            [ $"module m s : [0..{size - 1}];"
-              for from, target, factor, name in transitions do
-                  $"[] s={from} -> {factor:R}*{name} : (s'={target});"
-              $"endmodule label \"goal\" = s={goal}; label \"safe\" = s!={unsafe}; rewards"
-              for state in 1 .. size - 1 do
-                  $"""s={state} : {rewards[state]:R}{if state = goal then "*r" else ""};"""
-              "endrewards" ]
-        )
-      Size = size
-      Rates =
-        fun at ->
-            PreciseChain.create
-                size
-                [ for from, target, factor, name in transitions -> from, target, Precise.ofDecimal factor * at name ]
-      IsGoal = (=) goal
-      IsSafe = (<>) unsafe
-      Reward =
-        fun at ->
-            rewards
-            |> Array.mapi (fun state own -> Precise.ofDecimal own * (if state = goal then at "r" else Precise.One)) }
-
-/// Like units in a climate of two or three modes, which changes at the rate w. With `isTripped`, it leaves its first mode only
-/// while several units are down, so the others are rarely entered. The twin counts the failed units.
-let private climate (random: Random) (units: int) (slowest: float) (isTripped: bool) =
-    let modes, limit = random.Next(2, 4), random.Next(1, units + 1)
-    let trip = if isTripped then random.Next(1, min 4 units + 1) else 0
-
-    let strain =
-        Array.init modes (fun mode ->
-            if mode = 0 || random.Next 4 = 0 then 1.0 else typed (random.LogUniform(0.1, 100.0)))
-
-    let stay =
-        Array.init modes (fun mode ->
-            typed (
-                if mode = 0 && isTripped then
-                    random.LogUniform(1.0, 1e6)
-                else
-                    random.LogUniform(0.1, 10.0)
-            ))
-
-    let index (mode: int) (failed: int) = failed * modes + mode
-
-    { Parameters =
-        [ "l", typed (random.LogUniform(1e-6, 0.5))
-          "m", typed (random.LogUniform(0.3, 3.0))
-          "w", typed (random.LogUniform(slowest, 1.0)) ]
-      Modules =
-        String.Join(
-            "\n",
-            [ $"""formula failed = {String.Join("+", [ for i in 1..units -> $"x{i}" ])};"""
-              $"module climate e : [0..{modes - 1}];"
-              for mode in 0 .. modes - 1 do
-                  $"[] e={mode} & failed>={if mode = 0 then trip else 0} -> {stay[mode]:R}*w : (e'={(mode + 1) % modes});"
-              "endmodule module u1 x1 : [0..1]; [] x1=1 -> m : (x1'=0);"
-              for mode in 0 .. modes - 1 do
-                  $"[] x1=0 & e={mode} -> {strain[mode]:R}*l : (x1'=1);"
-              "endmodule"
-              for i in 2..units do
-                  $"module u{i} = u1 [x1=x{i}] endmodule"
-              $"label \"goal\" = failed>={limit}; label \"safe\" = e<{modes - 1}; rewards e=0 : 1; e=1 : failed; endrewards" ]
-        )
-      Size = modes * (units + 1)
-      Rates =
-        fun at ->
-            PreciseChain.create
-                (modes * (units + 1))
-                [ for mode in 0 .. modes - 1 do
-                      for failed in 0..units do
-                          let here = index mode failed
-
-                          if mode > 0 || failed >= trip then
-                              here, index ((mode + 1) % modes) failed, Precise.ofDecimal stay[mode] * at "w"
-
-                          if failed > 0 then
-                              here, index mode (failed - 1), Precise.ofInt failed * at "m"
-
-                          if failed < units then
-                              here,
-                              index mode (failed + 1),
-                              Precise.ofInt (units - failed) * Precise.ofDecimal strain[mode] * at "l" ]
-      IsGoal = fun state -> state / modes >= limit
-      IsSafe = fun state -> state % modes < modes - 1
-      Reward =
-        fun _ -> Array.init (modes * (units + 1)) (fun state -> Precise.ofInt ([ 1; state / modes; 0 ][state % modes])) }
-
-/// Births and deaths that drift to both ends, with a barrier between that may be beyond a float's range. A product form.
-let private wells (random: Random) : Question =
-    let left, ratio = random.Next(3, 150), typed (random.LogUniform(1.1, 1000.0))
-    let last = 2 * left + random.Next(-2, 3)
-    let from = random.Next(1, last + 1)
-
-    { Parameters = [ "slow", 1.0; "fast", ratio ]
-      Modules =
-        $"module m k : [0..{last}]; [] k<{last} -> (k<{left} ? slow : fast) : (k'=k+1); [] k>0 -> (k<={left} ? fast : slow) : (k'=k-1); endmodule"
-      Query = $"S=? [ k>={from} ]"
-      Truth =
-        fun at ->
-            let falling, rising = at "slow" / at "fast", at "fast" / at "slow"
-
-            let weights =
-                List.scan
-                    (fun (weight: Precise) k -> weight * (if k < left then falling else rising))
-                    Precise.One
-                    [ 0 .. last - 1 ]
-
-            List.sum weights[from..] / List.sum weights }
-
-/// An Erlang clock after many turns, beside a toggle that changes nothing but the stiffness. The clock's phase is a Poisson
-/// count modulo its phases.
-let private clock (random: Random) (phases: int) (turns: float) (toggle: float) : Question =
-    let period, night = typed (random.LogUniform(0.1, 200.0)), random.Next(1 + phases / 4, 1 + 3 * phases / 4)
-    let time = typed (turns * period)
-    let mean = float phases * time / period
-    let first, last = max 0 (int (mean - 40.0 * sqrt mean)), int (mean + 40.0 * sqrt mean) + 300
-
-    { Parameters = [ "period", period; "T", time ]
-      Modules =
-        $"module clock c : [0..{phases - 1}]; [] true -> {phases}/period : (c'=mod(c+1, {phases})); endmodule"
-        + (if toggle > 0.0 then
-               $" module toggle x : bool; [] true -> {typed (toggle * float phases / period):R} : (x'=!x); endmodule"
-           else
-               "")
-      Query = $"P=? [ F=T c<{night} ]"
-      Truth =
-        fun at ->
-            let exact = Precise.ofInt phases * at "T" / at "period"
-
-            let weights =
-                List.scan
-                    (fun (weight: Precise) k -> weight * exact / Precise.ofInt k)
-                    Precise.One
-                    [ first + 1 .. last ]
-
-            (weights
-             |> List.mapi (fun k weight -> if (first + k) % phases < night then weight else Precise.Zero)
-             |> List.sum)
-            / List.sum weights }
-
-/// A unit whose failure rate is a formula that cancels, in a parameter or in a plain number.
-let private cancelling (random: Random) : Question =
-    let small, count = typed (random.LogUniform(1e-25, 1e-3)), random.Next(2, 40)
-    let near = Double.Parse((1.0 - typed (random.LogUniform(1e-12, 1e-2))).ToString "F14")
-    let one, two = Precise.One, Precise.ofInt 2
-
-    let power (x: Precise) =
-        List.reduce (*) (List.replicate count x)
-
-    let (formula: string), value, (rate: Precise -> Precise) =
-        random.OneOf
-            [ $"1-pow(1-q,{count})", small, (fun q -> one - power (one - q))
-              "1-exp(-q)", small, (fun q -> one - Precise.exp -q)
-              "exp(q)-1-q", small, (fun q -> Precise.exp q - one - q)
-              "-(1/(1+q))+1", small, (fun q -> q / (one + q))
-              "sqrt(1+2*q+q*q)-1", small, id
-              "log(exp(q),exp(1))", small, id
-              "(1-q)*2", near, (fun q -> two * (one - q))
-              $"1-pow(q,{count})", near, (fun q -> one - power q) ]
-
-    let written, parameters, failure =
-        match random.Next 4 with
-        | 0 ->
-            Text.RegularExpressions.Regex.Replace(formula, @"\bq\b", $"{value:R}"),
-            [],
-            (fun _ -> rate (Precise.ofDecimal value))
-        | 1 ->
-            Text.RegularExpressions.Regex.Replace(formula, @"\bq\b", $"({value:R}*(s+1))"),
-            [],
-            (fun _ -> rate (Precise.ofDecimal value))
-        | _ -> formula, [ ("q", value) ], (fun at -> rate (at "q"))
-
-    let query, (truth: Truth) =
-        random.OneOf
-            [ "R=? [ F s=1 ]", (fun at -> one / failure at)
-              "S=? [ s=1 ]", (fun at -> failure at / (failure at + at "m"))
-              "P=? [ F<=100 s=1 ]", (fun at -> one - Precise.exp (Precise.ofInt -100 * failure at)) ]
-
-    { Parameters = ("m", 0.25) :: parameters
-      Modules =
-        $"module u s : [0..1]; [] s=0 -> {written} : (s'=1); [] s=1 -> m : (s'=0); endmodule rewards true : 1; endrewards"
-      Query = query
-      Truth = truth }
 
 /// The measures of a repairable system, which are ratios and complements of means, with their Hessians.
 let private measures (random: Random) =
@@ -313,7 +48,7 @@ let private measures (random: Random) =
 
     let request = { Request.defaults with Measures = List.map fst truths; Hessian = true }
 
-    tryModel request (text model.Parameters (model.Modules + " label \"down\" = \"goal\";")) (fun answer ->
+    tryModel request "hunt.sm" (text model.Parameters (model.Modules + " label \"down\" = \"goal\";")) (fun answer ->
         [ for (name, truth), hessian in List.zip truths answer.Hessians do
               yield! claimsOf model.Parameters truth answer[name]
               yield! second truth hessian ])
@@ -353,7 +88,7 @@ let private beyond (random: Random) =
             IsDerivative = true
             Slack = own.Slack + 1e-25 * (abs wanted.Float + (at truth).Float) }
 
-    tryModel request (text model.Parameters model.Modules) (fun answer ->
+    tryModel request "hunt.sm" (text model.Parameters model.Modules) (fun answer ->
         let table, tiny = answer.States.Value, Precise.timesPowerOfTwo -250 Precise.One
 
         [ yield! claimsOf model.Parameters truth answer.Results.Head
@@ -370,6 +105,81 @@ let private beyond (random: Random) =
                     Accuracy = Accuracy.Numerical column.Error
                     IsProved = column.IsProved }
                   |> derivative $"{column.Name} of {name}" wanted ])
+
+/// Units with a coverage near 1 and one repairer: a net with immediate transitions, or a chain that may start with a unit down.
+let private coverage (random: Random) =
+    let units, isNet, time = random.Next(2, 5), random.Next 2 = 0, typed (random.LogUniform(1e-3, 1e7))
+
+    let nearOne () =
+        Double.Parse((1.0 - typed (random.LogUniform(1e-11, 0.5))).ToString "F14")
+
+    let parameters =
+        [ "l", typed (random.LogUniform(1e-9, 1.0))
+          "m", typed (random.LogUniform(1e-2, 1e6))
+          "c", nearOne ()
+          "p", nearOne () ]
+
+    let declared = String.Join(", ", [ for name, value in parameters -> $"\"{name}\": {value:R}" ])
+
+    let net =
+        $$"""{"format": 1, "kind": "petri", "parameters": { {{declared}} }, "places": {"up": {{units}}, "hit": 0, "failed": 0},
+        "transitions": [{"name": "fail", "rate": "l*up", "in": {"up": 1}, "out": {"hit": 1} },
+          {"name": "covered", "weight": "c", "in": {"hit": 1}, "out": {"failed": 1} },
+          {"name": "missed", "weight": "1-c", "in": {"hit": 1, "up": "up"}, "out": {"failed": "up+1"} },
+          {"name": "repair", "rate": "m*p", "in": {"failed": 1}, "out": {"up": 1} }],
+        "labels": {"down": "up=0"} }"""
+
+    let chain =
+        let transition (from: int) (target: int) (rate: string) =
+            $$"""{"from": "s{{from}}", "to": "s{{target}}", "rate": "{{rate}}"}"""
+
+        let all =
+            [ for failed in 0 .. units - 1 do
+                  transition failed (failed + 1) $"{units - failed}*l*c"
+                  transition failed units $"{units - failed}*l*(1-c)"
+                  transition (failed + 1) failed "m*p" ]
+
+        $$"""{"format": 1, "kind": "chain", "parameters": { {{declared}} }, "initial": {"s0": "p", "s1": "1-p"},
+        "transitions": [{{String.Join(", ", all)}}], "labels": {"down": ["s{{units}}"]} }"""
+
+    // The twin's state 0 is where it starts, so it counts the failed units with the start and 0 swapped.
+    let fromStart (measure: (int -> bool) -> Precise[][] -> Precise) (at: string -> Precise) =
+        let from (start: int) =
+            let swap (k: int) =
+                if k = 0 then start
+                elif k = start then 0
+                else k
+
+            PreciseChain.create
+                (units + 1)
+                [ for failed in 0 .. units - 1 do
+                      let failing = Precise.ofInt (units - failed) * at "l"
+                      swap failed, swap (failed + 1), failing * at "c"
+                      swap failed, units, failing * (Precise.One - at "c")
+                      swap (failed + 1), swap failed, at "m" * at "p" ]
+            |> measure ((=) units)
+
+        if isNet then from 0 else at "p" * from 0 + (Precise.One - at "p") * from 1
+
+    let down = PreciseChain.indicator (units + 1) ((=) units)
+    let atTime = PreciseChain.worthAt false (Precise.ofDecimal time) down >> Array.head
+
+    let measure, truth =
+        random.OneOf
+            [ "unavailability", fromStart (fun _ -> PreciseChain.longRun down)
+              "mttf", fromStart (fun isDown -> PreciseChain.before isDown (Array.create (units + 1) Precise.One))
+              "unreliability", fromStart (fun isDown -> PreciseChain.stoppedIn isDown >> atTime)
+              "point-unavailability", fromStart (fun _ -> atTime) ]
+
+    let isTimed = measure = "unreliability" || measure = "point-unavailability"
+
+    let request =
+        { Request.defaults with
+            Measures = [ measure ]
+            Time = if isTimed then Some time else None }
+
+    tryModel request "hunt.json" (if isNet then net else chain) (fun answer ->
+        claimsOf parameters truth answer[measure])
 
 let private family (name: string) (models: int, short: int) (trial: Random -> Verdict) =
     { Name = "markov/" + name; Models = models; Short = short; Trial = trial }
@@ -407,5 +217,6 @@ let all: Family list =
       family "periodic clocks, large and stiff" (6, 1) (fun random ->
           clock random (random.Next(1500, 2500)) (random.LogUniform(20.0, 60.0)) 1e6 |> ask Solver.Auto)
       family "rates that cancel" (1000, 40) (cancelling >> ask Solver.Auto)
+      family "nets, coverage and mixed starts" (800, 20) coverage
       family "ratios and Hessians" (400, 10) measures
       family "series, changes and potentials" (400, 10) beyond ]

@@ -45,13 +45,14 @@ let claimsOf (parameters: (string * float) list) (truth: Truth) (result: Measure
     ||> List.map2 (fun own extra -> { own with Slack = own.Slack + extra + 1e-307 })
 
 /// A wrong verdict carries what is needed to see it again.
-let tryModel (request: Request) (model: string) (check: Answer -> Claim list) =
-    match analyse request "hunt.sm" model |> judge [] check with
+let tryModel (request: Request) (name: string) (model: string) (check: Answer -> Claim list) =
+    match analyse request name model |> judge [] check with
     | Wrong why -> Wrong $"{why}\n{request.Solver}, %A{request.Queries}, %A{request.Perturbation}\n{model}"
     | verdict -> verdict
 
 let ask (solver: Solver) (question: Question) =
     tryModel
         { Request.ofQueries [ question.Query ] with Solver = solver }
+        "hunt.sm"
         (text question.Parameters question.Modules)
         (fun answer -> claimsOf question.Parameters question.Truth answer.Results.Head)
