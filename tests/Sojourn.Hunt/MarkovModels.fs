@@ -21,6 +21,15 @@ type Twinned =
 let private question (model: Twinned) (query: string) (truth: Truth) : Question =
     { Parameters = model.Parameters; Modules = model.Modules; Query = query; Truth = truth }
 
+let longRun (random: Random) (model: Twinned) =
+    if random.Next 3 > 0 then
+        question
+            model
+            "S=? [ \"goal\" ]"
+            (model.Rates >> PreciseChain.longRun (PreciseChain.indicator model.Size model.IsGoal))
+    else
+        question model "R=? [ S ]" (fun at -> PreciseChain.longRun (model.Reward at) (model.Rates at))
+
 let untimed (random: Random) (model: Twinned) =
     let goal = PreciseChain.indicator model.Size model.IsGoal
 
@@ -29,8 +38,8 @@ let untimed (random: Random) (model: Twinned) =
 
     match random.Next 5 with
     | 0
-    | 1 -> question model "S=? [ \"goal\" ]" (model.Rates >> PreciseChain.longRun goal)
-    | 2 -> question model "R=? [ S ]" (fun at -> PreciseChain.longRun (model.Reward at) (model.Rates at))
+    | 1
+    | 2 -> longRun random model
     | 3 ->
         question
             model
@@ -172,6 +181,45 @@ let climate (random: Random) (units: int) (slowest: float) (isTripped: bool) =
       IsSafe = fun state -> state % modes < modes - 1
       Reward =
         fun _ -> Array.init (modes * (units + 1)) (fun state -> Precise.ofInt ([ 1; state / modes; 0 ][state % modes])) }
+
+/// Like units whose failures may trip a shutdown: two states that swap quickly, and are slowly left. The twin counts the failed
+/// units, and ends with those two states.
+let shutdown (random: Random) (units: int) =
+    let trip, swap = random.Next(1, min 3 units + 1), typed (random.LogUniform(0.1, 10.0))
+    let first, second = units + 1, units + 2
+
+    { Parameters =
+        [ "l", typed (random.LogUniform(1e-7, 1e-2))
+          "t", typed (random.LogUniform(1e-4, 1.0))
+          "w", typed (random.LogUniform(1e-12, 1e-5)) ]
+      Modules =
+        String.Join(
+            "\n",
+            [ $"""formula failed = {String.Join("+", [ for i in 1..units -> $"x{i}" ])};"""
+              $"module site e : [0..2]; [trip] e=0 & failed>={trip} -> t : (e'=1); [] e=1 -> {swap:R} : (e'=2);"
+              "[] e=2 -> 1 : (e'=1) + w : (e'=0); endmodule"
+              "module u1 x1 : [0..1]; [] e=0 & x1=0 -> l : (x1'=1); [] e=0 & x1=1 -> 1 : (x1'=0); [trip] true -> (x1'=0); endmodule"
+              for i in 2..units do
+                  $"module u{i} = u1 [x1=x{i}] endmodule"
+              "label \"goal\" = e=0; label \"safe\" = true; rewards e=0 : 1 + failed; endrewards" ]
+        )
+      Size = units + 3
+      Rates =
+        fun at ->
+            PreciseChain.create
+                (units + 3)
+                [ first, second, Precise.ofDecimal swap
+                  second, first, Precise.One
+                  second, 0, at "w"
+                  for failed in 0..units do
+                      if failed >= trip then failed, first, at "t"
+                      if failed > 0 then failed, failed - 1, Precise.ofInt failed
+
+                      if failed < units then
+                          failed, failed + 1, Precise.ofInt (units - failed) * at "l" ]
+      IsGoal = fun state -> state <= units
+      IsSafe = fun _ -> true
+      Reward = fun _ -> Array.init (units + 3) (fun state -> Precise.ofInt (if state <= units then 1 + state else 0)) }
 
 /// Births and deaths that drift to both ends, with a barrier between that may be beyond a float's range. A product form.
 let wells (random: Random) : Question =
