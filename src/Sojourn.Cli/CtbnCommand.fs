@@ -156,6 +156,16 @@ let private act (settings: Settings) (ctbn: Ctbn) (control: Control) : Result<Pr
         Changes.run control { request with Transitions = defaultArg count request.Transitions } settings.Changes ctbn
         |> Result.map CtbnOutput.effects
 
+/// `Changes` says this itself for the action perturb, which alone has changes.
+let private unused (settings: Settings) : string list =
+    Unused.warnings
+        [ if settings.Changes.IsEmpty && settings.Transitions.IsNone then
+              if settings.Request.Seed <> Changes.defaults.Seed then
+                  "--seed", "no path is sampled"
+
+              if settings.Request.Window <> Changes.defaults.Window then
+                  "--window", "no path is sampled" ]
+
 let run (terminal: Terminal) (arguments: Argument list) : unit =
     let blank =
         { Action = ""
@@ -198,7 +208,7 @@ let run (terminal: Terminal) (arguments: Argument list) : unit =
             (act { settings with Action = settings.Action.ToLowerInvariant() } ctbn)
         |> Refuse.onError
 
-    let warnings = List.distinct (ctbn.Warnings @ printed.Warnings)
+    let warnings = List.distinct (ctbn.Warnings @ printed.Warnings @ unused settings)
 
     Terminal.print
         terminal

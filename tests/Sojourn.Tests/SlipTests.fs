@@ -114,6 +114,8 @@ let private options =
             Expect.equal outcome.Status 0 outcome.Error
             outcome.Error)
 
+    let perturb = "ctbn perturb docs/examples/ctbn/plant.json --change Unit2:ok->failed:0.5:Unit1=failed"
+
     [ for command, flag in
           [ duplex, "--samples 100"
             duplex, "--precision 0.1"
@@ -131,6 +133,11 @@ let private options =
             $"{plant} {sampling} --measure availability", "--time 5"
             "analyze docs/examples/fault-trees/cardiac-assist.dft --time 1", "--samples 100"
             "analyze docs/examples/fault-trees/cardiac-assist.dft --measure mttf", "--time 1"
+            perturb, "--transitions 5000"
+            perturb, "--window 5"
+            perturb + " --method exact", "--nodes Unit1,Unit2"
+            "ctbn potentials docs/examples/ctbn/plant.json", "--seed 2"
+            "analyze tests/Fixtures/reported/faint-importance-1.dft --time 1", "--solver iteration"
             bayes, "--samples 100"
             bayes, "--solver iteration"
             "sweep docs/examples/markov/duplex.json --vary lambda=1,2", "--set lambda=3"

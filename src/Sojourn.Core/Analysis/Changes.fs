@@ -303,6 +303,20 @@ module Changes =
             let paths, solves = Array.unzip (inPaths replicate)
             fromPairs solves[0] (CtbnIsolation.caveat question scheme) paths
 
+    let private unused (request: ChangeRequest) : string list =
+        let method, nothingSampled = request.Method, "nothing is sampled"
+
+        Unused.warnings
+            [ if method.IsIsolation || method.IsExact then
+                  if request.Transitions <> defaults.Transitions then
+                      "--transitions", nothingSampled
+
+                  if request.Seed <> defaults.Seed then "--seed", nothingSampled
+              if request.Window <> defaults.Window && not method.IsRealisation then
+                  "--window", "the method is not realisation"
+              if not (request.Groups.IsEmpty || method.IsIsolation || method.IsSampledIsolation) then
+                  "--nodes", "this method isolates nothing" ]
+
     /// The effect of each set of changes. Isolation keeps what it has solved, so a family is redone only for rates that are new to it.
     let run
         (control: Control)
@@ -325,15 +339,18 @@ module Changes =
                     )
                 )
 
-            match request.Method with
-            | ChangeMethod.Isolation ->
-                solved control { analysis with Method = Method.Isolation; Groups = request.Groups } parametrised
-            | ChangeMethod.Exact -> solved control { analysis with Method = Method.Exact } parametrised
-            | ChangeMethod.LikelihoodRatio ->
-                solved
-                    control
-                    { analysis with
-                        Method = Method.Sampling
-                        Effort = Effort.Samples(int64 request.Transitions) }
-                    parametrised
-            | _ -> sampled control request { analysis with Groups = request.Groups } parametrised)
+            let found =
+                match request.Method with
+                | ChangeMethod.Isolation ->
+                    solved control { analysis with Method = Method.Isolation; Groups = request.Groups } parametrised
+                | ChangeMethod.Exact -> solved control { analysis with Method = Method.Exact } parametrised
+                | ChangeMethod.LikelihoodRatio ->
+                    solved
+                        control
+                        { analysis with
+                            Method = Method.Sampling
+                            Effort = Effort.Samples(int64 request.Transitions) }
+                        parametrised
+                | _ -> sampled control request { analysis with Groups = request.Groups } parametrised
+
+            { found with Warnings = found.Warnings @ unused request })

@@ -40,7 +40,7 @@ let warnings (model: Model) (asked: Request) (answer: Answer) : string list =
               "--estimator", "the method is neither standard nor skip"
           elif not (asked.Sensitivities || asked.Importance) then
               "--estimator", "no derivative is estimated"
-      if not hasChains || only samplers then
+      if not hasChains || only samplers || List.contains ("modules", 0L) answer.Model.Sizes then
           if asked.Solver <> usual.Solver then "--solver", noChain
           if asked.Tolerance <> usual.Tolerance then "--tolerance", noChain
       // `auto` uses both limits to choose its method.
