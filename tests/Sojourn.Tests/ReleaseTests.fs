@@ -41,11 +41,14 @@ let rec private keeps (path: string) (recorded: JsonNode) (now: JsonNode) =
             path
     | _ -> Expect.equal (string now) (string recorded) path
 
-let private answers (name: string) (words: string list) =
+let private matches (recorded: string) (words: string list) =
     let outcome = sojourn (words @ [ "--json" ])
     Expect.equal outcome.Status 0 outcome.Error
     Expect.isFalse (outcome.Error.Contains "did that work itself") "the parts' own work was used"
-    keeps name (JsonNode.Parse(File.ReadAllText(saved $"answers/{name}.json"))) (JsonNode.Parse outcome.Out)
+    keeps (Path.GetFileName recorded) (JsonNode.Parse(File.ReadAllText recorded)) (JsonNode.Parse outcome.Out)
+
+let private answers (name: string) (words: string list) =
+    matches (saved $"answers/{name}.json") words
 
 let private flags () =
     String.concat
@@ -111,6 +114,16 @@ let tests =
 
                   Expect.equal (get again) inSchemaOrder "written again"
               }
+
+          test "a metamodel of format 2 opens whole" {
+              let path, recorded =
+                  inRepository "tests/Fixtures/format-2/metamodel.json",
+                  inRepository "tests/Fixtures/format-2/answers/metamodel.json"
+
+              matches recorded [ "query"; path; "--target"; "state@2000"; "--given"; "state@1000=up" ]
+              let again = ModelFile.load ReadOptions.defaults path |> Result.bind (ModelFile.format "metamodel.json")
+              Expect.equal (get again) (File.ReadAllText path) "written again"
+          }
 
           test "distributions and a simulated log of format 1 open whole" {
               let path = saved "chain.uncertainty.json"
