@@ -76,7 +76,7 @@ type Argument =
             | Derive _ -> "add the derivative by a quantity, then what is held fixed: 'c=a/(a+b);a+b'"
             | Perturb _ -> "Markov: change the rate between two states, and add the effect (repeatable)"
             | Solver _ -> "Markov: auto (default), elimination or iteration"
-            | Tolerance _ -> "Markov: the relative error that an iteration must reach (default: 1e-7)"
+            | Tolerance _ -> "Markov: the relative error that an iteration must prove (default: 1e-7)"
             | MaxStates _ -> "Markov: the most states to explore (default: 20 million, or fewer with under 8 GB)"
             | Uncertainty _ -> "distributions of parameters, to carry through to the measures"
             | Draws _ -> "of those parameters (default: 4096, or 256 for a sampled model)"

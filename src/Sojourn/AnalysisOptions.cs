@@ -46,7 +46,7 @@ public enum Solver
     /// <summary>Whichever suits the chain, falling back on the other.</summary>
     Auto,
 
-    /// <summary>Elimination without subtraction; over time, implicit steps that use it. Right however stiff the chain is.</summary>
+    /// <summary>Elimination without subtraction; over time, scaling and squaring. Right however stiff the chain is.</summary>
     Elimination,
 
     /// <summary>Gauss-Seidel sweeps; over time, uniformisation. Needs little memory.</summary>

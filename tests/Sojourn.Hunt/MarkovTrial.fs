@@ -46,7 +46,13 @@ let claimsOf (parameters: (string * float) list) (truth: Truth) (result: Measure
 
 /// A wrong verdict carries what is needed to see it again.
 let tryModel (request: Request) (name: string) (model: string) (check: Answer -> Claim list) =
-    match analyse request name model |> judge [] check with
+    let verdict =
+        try
+            analyse request name model |> judge [] check
+        with Failure why ->
+            Wrong why
+
+    match verdict with
     | Wrong why -> Wrong $"{why}\n{request.Solver}, %A{request.Queries}, %A{request.Perturbation}\n{model}"
     | verdict -> verdict
 

@@ -83,6 +83,21 @@ let private overTime =
               mentions [ "not proved" ] answer.Warnings.Head
       }
 
+      test "a fault tree passes that warning on" {
+          // Eight unlike units in a vote, which a priority gate ties into a module.
+          let units = [ 1..8 ]
+          let names = String.concat " " [ for i in units -> $"U{i}" ]
+
+          let tree =
+              $"toplevel T; T pand S V; V 6of8 {names}; S lambda=1 repair=1e8; "
+              + String.concat " " [ for i in units -> $"U{i} lambda=0.{i} repair=1e8;" ]
+
+          let outcome =
+              analyzeText "a.dft" tree "--time 100 --measure unreliability --memory 1 --no-sensitivities --method exact"
+
+          mentions [ "not proved" ] outcome.Error
+      }
+
       test "a probability that has all but decayed keeps its digits" {
           let model =
               "const double l = 1; module m x : bool; f : bool; [] !f -> 1e6 : (x'=!x); [] !f -> l : (f'=true); endmodule"

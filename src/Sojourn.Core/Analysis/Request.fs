@@ -64,7 +64,7 @@ type Request =
         Queries: Query list
         /// Markov models: the kind of numerical method.
         Solver: Solver
-        /// Markov models: the relative error that an iteration must reach. Its derivatives get a hundred times that.
+        /// Markov models: the relative error that an iteration must prove. Its derivatives get a hundred times that.
         Tolerance: float
         /// Markov models: the most states to explore. The default falls with that of `Memory`.
         MaxStates: int
@@ -164,7 +164,7 @@ module Request =
           InputError = Estimate.Roundoff
           Memory = float request.Memory * 1048576.0
           Solver = request.Solver
-          IsEntrywise = request.States || not request.Perturbation.IsEmpty
+          IsEntrywise = request.States || request.Taylor.IsSome || not request.Perturbation.IsEmpty
           Nearby = None }
 
     /// What only a whole chain can answer, and whether it is asked.

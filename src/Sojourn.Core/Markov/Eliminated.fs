@@ -3,7 +3,7 @@ module internal Sojourn.Core.Markov.Eliminated
 
 open Sojourn.Core
 
-/// None if underflow may have lost likely states.
+/// None if underflow may have lost likely states, or a wait is so long that the potentials would overflow.
 let private ofFactors
     (solving: Solving)
     (probes: float[] list)
@@ -20,7 +20,9 @@ let private ofFactors
     let errors = Vectors.init lost.Length (fun state -> share * distribution[state] + lost[state])
 
     let potentials (reward: float[]) (scale: float) =
-        let values, rises = Elimination.earnings solving.Control reward (distribution, scale) rates chain factors
+        // A series hands the rounding of its rises on from order to order, so they may lose fewer digits.
+        let room = if solving.IsEntrywise then scale / 100.0 else scale
+        let values, rises = Elimination.earnings solving.Control reward (distribution, room) rates chain factors
         let error = share + 2e4 * Estimate.Roundoff + 2.0 * float chain.States * solving.InputError
 
         let earned () =
@@ -32,7 +34,7 @@ let private ofFactors
           IsProved = false
           EntryErrors = lazy (earned ()) }
 
-    if Array.sum lost < solving.Tolerance then
+    if Array.sum lost < 1e-20 then
         Some
             { Distribution = distribution
               Errors = errors

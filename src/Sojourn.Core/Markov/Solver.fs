@@ -5,7 +5,7 @@ namespace Sojourn.Core
 type Solver =
     /// Whichever suits the chain, falling back on the other.
     | Auto
-    /// Elimination without subtraction; over time, implicit steps that use it. Right however stiff the chain is.
+    /// Elimination without subtraction; over time, scaling and squaring. Right however stiff the chain is.
     | Elimination
     /// Gauss-Seidel sweeps; over time, uniformisation. Needs little memory.
     | Iteration

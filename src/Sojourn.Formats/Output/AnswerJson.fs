@@ -71,7 +71,8 @@ let private markovExtras (json: Utf8JsonWriter) (answer: Answer) : unit =
     byMeasure "hessians" answer.Hessians _.Measure (fun hessian ->
         values json "parameters" hessian.Parameters json.WriteStringValue
         matrix json "values" [ for row in hessian.Rows -> row |> List.map _.Value ]
-        matrix json "numericalErrors" [ for row in hessian.Rows -> row |> List.map _.Error ])
+        matrix json "numericalErrors" [ for row in hessian.Rows -> row |> List.map _.Error ]
+        json.WriteBoolean("proved", false))
 
     byMeasure "taylor" answer.Expansions _.Measure (fun series ->
         json.WriteString("parameter", series.Parameter)
