@@ -92,7 +92,8 @@ let solve (control: Control) (compiled: Compiled) : Answer =
         let error =
             match found.Sample with
             | Some { HasOneWeight = true } ->
-                Underflow + chance * Estimate.Roundoff * (4.0 + abs found.LogEvidence) * float (network.Conditionals.Length + 4)
+                Underflow
+                + chance * Estimate.Roundoff * (4.0 + abs found.LogEvidence) * float (network.Conditionals.Length + 4)
             | Some sample ->
                 chance * sqrt (max 0.0 (1.0 / sample.Effective - 1.0 / float (Inference.samples means)))
                 |> Inference.guarded (max Underflow (exp (found.LogEvidence + sample.LogHeaviest)))

@@ -155,7 +155,8 @@ let stationary
             let better = if best |> Option.exists (fun (_, earlier) -> not (error < earlier)) then best else found
             let finer = max 1e-26 (hoped * Math.Clamp(0.1 * tolerance / error, 1e-8, 0.1))
 
-            let isOver = error <= tolerance || corrections = MostCorrections || (corrections > 0 && attempt.HasAlternative())
+            let isOver =
+                error <= tolerance || corrections = MostCorrections || (corrections > 0 && attempt.HasAlternative())
 
             match (if isOver then None else correct finer x) with
             | Some corrected -> refine (corrections + 1) finer better corrected

@@ -69,7 +69,10 @@ let series (closed: Base) (steps: int[]) (coefficients: float[][]) : Estimate[] 
            let mean, found = potentialsOf closed reward
 
            let blurred (state: int) =
-               noise[state] + found.Error * (size * (1.0 + exits[state] / flow) + abs reward[state]) * (2.0 * generator.Uniform() - 1.0)
+               noise[state]
+               + found.Error
+                 * (size * (1.0 + exits[state] / flow) + abs reward[state])
+                 * (2.0 * generator.Uniform() - 1.0)
 
            earlier.Add found
            blurs.Add(found.Error * size)
