@@ -205,6 +205,7 @@ let all: Family list =
           climate random (random.Next(2, 8)) 1e-12 true |> untimed random |> ask Solver.Iteration)
       family "forced iteration, rare shutdown" (500, 30) (fun random ->
           shutdown random (random.Next(2, 9)) |> longRun random |> ask Solver.Iteration)
+      family "forced iteration, far tails" (100, 6) (queues >> ask Solver.Iteration)
       family "large enough to iterate" (60, 2) (fun random ->
           climate random (random.Next(11, 14)) 1e-6 (random.Next 2 = 0) |> untimed random |> ask Solver.Auto)
       family "many states, over time" (100, 3) (fun random ->

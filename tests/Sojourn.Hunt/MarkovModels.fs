@@ -243,6 +243,23 @@ let wells (random: Random) : Question =
 
             List.sum weights[from..] / List.sum weights }
 
+/// Two independent queues, asked about a tail that many sweeps are needed to reach, with far states that are slow to drain.
+let queues (random: Random) : Question =
+    let places, load = random.Next(10, 120), typed (random.LogUniform(0.05, 0.7))
+    let from, isFull = random.Next(1, places + 1), random.Next 2 = 0
+    let start = if isFull then places else 0
+
+    { Parameters = [ "arrive", load; "serve", 1.0 ]
+      Modules =
+        $"module a x : [0..{places}] init {start}; [] x<{places} -> arrive : (x'=x+1); [] x>0 -> serve : (x'=x-1); endmodule module b = a [x=y] endmodule"
+      Query = $"S=? [ x>={from} ]"
+      Truth =
+        fun at ->
+            let weights =
+                List.scan (fun (weight: Precise) _ -> weight * at "arrive" / at "serve") Precise.One [ 1..places ]
+
+            List.sum weights[from..] / List.sum weights }
+
 /// An Erlang clock after many turns, beside a toggle that changes nothing but the stiffness. The clock's phase is a Poisson
 /// count modulo its phases.
 let clock (random: Random) (phases: int) (turns: float) (toggle: float) : Question =

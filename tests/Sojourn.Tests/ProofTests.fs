@@ -170,6 +170,13 @@ let private longRun =
           proves 0.004012357834774364 (ask model "S=? [ x1+x2+x3+x4+x5>=7 ]").Estimate
       }
 
+      test "an iteration waits for probability to reach a far tail" {
+          let queue =
+              "module a x : [0..120] init 120; [] x<120 -> 0.25 : (x'=x+1); [] x>0 -> 1 : (x'=x-1); endmodule module b = a [x=y] endmodule"
+
+          proves (0.75 * 0.25 ** 120.0) (by Solver.Iteration queue "S=? [ x=120 ]").Results.Head.Estimate
+      }
+
       test "a certificate holds for a vector that has lost a group" {
           // Two pairs of states, as likely as each other. The vector is right within the first pair, and all but empty in the second.
           let writer = SparseWriter 0

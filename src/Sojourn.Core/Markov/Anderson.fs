@@ -49,12 +49,19 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
 
         map image
 
-        Vectors.inPieces control length (fun first size ->
-            Vectors.addScaledPart first size residual image -1.0 x
-            Array.init count (fun other -> Vectors.dotPart first size residual residuals[other]))
-        |> Array.iteri (fun other product ->
-            gram[own, other] <- product
-            gram[other, own] <- product)
+        let products =
+            Vectors.inPieces control length (fun first size ->
+                Vectors.addScaledPart first size residual image -1.0 x
+
+                Array.init (count + 1) (fun other ->
+                    if other = count then
+                        Vectors.dotPart first size image image
+                    else
+                        Vectors.dotPart first size residual residuals[other]))
+
+        for other in 0 .. count - 1 do
+            gram[own, other] <- products[other]
+            gram[other, own] <- products[other]
 
         let mix = shares count
 
@@ -66,7 +73,9 @@ type internal Anderson(control: Sojourn.Core.Control, length: int, depth: int) =
         // residual keeps its direction.
         let before = (own + depth - 1) % depth
         let isSteady = count > 1 && gram[own, before] ** 2.0 > 0.9999 * gram[own, own] * gram[before, before]
-        let mixes = (isNear || isSteady) && promised < 0.25 * gram[own, own]
+        // Once the likely states move only by rounding, a mix is noise, and would upset the rare ones that have yet to settle.
+        let isNoise = gram[own, own] < 1e-29 * products[count]
+        let mixes = (isNear || isSteady) && not isNoise && promised < 0.25 * gram[own, own]
 
         Vectors.eachPiece control length (fun first size ->
             System.Array.Copy(image, first, x, first, size)

@@ -50,39 +50,46 @@ let concentrated (state: int) (balance: Balance) : float[] =
     Balance.sweep balance null 0.0 x 1 (state + 1) x.Length
     x
 
-/// Solves v Q + source = 0 from zero, where x is about the long run.
+/// Solves v Q + source = 0 from `start`, where x is about the long run.
 let private solveForwards
     (attempt: Iteration.Attempt)
     (balance: Balance, x: float[])
-    (source: float[])
+    (source: float[], start: float[])
+    (unknown: Iteration.Unknown)
     (measure: float[] -> float[] -> Iteration.Progress)
     : float[] option =
     let correct = attempt.Groups |> Option.fold (fun _ groups -> Aggregation.forwards groups x source) ignore
-    let rules: Iteration.Rules = { Correct = correct; IsPositive = false; Measure = measure }
-    Iteration.solve attempt rules balance source (Array.zeroCreate x.Length)
+    let rules: Iteration.Rules = { Correct = correct; Unknown = unknown; Measure = measure }
+    Iteration.solve attempt rules balance source start
 
 /// A vector that meets the demand, with its supply.
 let private witness
     (attempt: Iteration.Attempt)
     (balance: Balance, x: float[])
+    (start: float[])
     (demand: float[])
     : (float[] * float[]) option =
     let supply = ref None
 
     // A state falls short by about what its neighbours still move in a sweep.
     let measure (w: float[]) (step: float[]) : Iteration.Progress =
-        let mutable moved = 0.0
+        let mutable most = 0.0
+        let mutable total = 0.0
 
         for state in 0 .. w.Length - 1 do
             if demand[state] > 0.0 then
-                moved <- Math.Max(moved, abs step[state] * balance.Exits[state] / demand[state])
+                let moved = abs step[state] * balance.Exits[state] / demand[state]
+                most <- Math.Max(most, moved)
+                total <- total + moved
 
-        if moved < 30.0 || attempt.Groups.IsSome then
+        if most < 30.0 || attempt.Groups.IsSome then
             supply.Value <- Certificate.supply attempt.Control balance demand w
 
-        { Step = (if supply.Value.IsSome then 0.0 else max moved 2.0); Goal = 1.0 }
+        // The total falls steadily while far states drain.
+        { Step = (if supply.Value.IsSome then 0.0 else 10.0 + total); Goal = 1.0 }
 
-    solveForwards attempt (balance, x) demand measure |> Option.map (fun w -> w, supply.Value.Value)
+    solveForwards attempt (balance, x) (demand, start) Iteration.Unknown.Witness measure
+    |> Option.map (fun w -> w, supply.Value.Value)
 
 /// The best certificate that was reached, with its relative error for the whole and for the mean of each probe.
 let stationary
@@ -115,10 +122,10 @@ let stationary
 
     let rules: Iteration.Rules =
         { Correct = rescale
-          IsPositive = true
+          Unknown = Iteration.Unknown.Distribution
           Measure = fun x step -> { Step = relativeStep x step; Goal = residualWanted x } }
 
-    let certify (hoped: float) (x: float[], residual: Residual) =
+    let certify (hoped: float) (w: float[]) (x: float[], residual: Residual) =
         let rarest =
             probes
             |> List.fold (fun least probe -> Double.MinNumber(least, Vectors.size probe x / Vectors.largest probe)) 1.0
@@ -127,14 +134,20 @@ let stationary
         let spread = if isEntrywise then meanFlow else 0.0
 
         Certificate.demand balance anchor (hoped, spread + 0.01 * rarest * meanFlow) x residual
-        |> witness attempt (balance, x)
-        |> Option.map (Certificate.create balance (anchor, spread) (x, residual))
+        |> witness attempt (balance, x) w
+        |> Option.map (fun (found, supply) ->
+            found, Certificate.create balance (anchor, spread) (x, residual) (found, supply))
 
     let correct (goal: float) (x: float[]) =
         let residual = Balance.residual control balance None x
 
-        solveForwards attempt (balance, x) residual.Values (fun correction step ->
-            { Step = relativeStep x step; Goal = max goal (Finest * relativeStep x correction) })
+        solveForwards
+            attempt
+            (balance, x)
+            (residual.Values, Array.zeroCreate count)
+            Iteration.Unknown.Correction
+            (fun correction step ->
+                { Step = relativeStep x step; Goal = max goal (Finest * relativeStep x correction) })
         |> Option.map (fun correction ->
             for state in 0 .. count - 1 do
                 correction[state] <- Math.Max(correction[state], -x[state])
@@ -143,13 +156,13 @@ let stationary
 
     let rec refine
         (corrections: int)
-        (hoped: float)
+        (hoped: float, start: float[])
         (best: (Certificate * float) option)
         (x: float[], residual: Residual)
         =
-        match certify hoped (x, residual) with
+        match certify hoped start (x, residual) with
         | None -> best
-        | Some certificate ->
+        | Some(w, certificate) ->
             let found = certificate |> Option.map (fun own -> own, relativeError probes own.Distribution own.Errors)
             let error = found |> Option.fold (fun _ (_, own) -> own) 1.0
             let better = if best |> Option.exists (fun (_, earlier) -> not (error < earlier)) then best else found
@@ -159,11 +172,12 @@ let stationary
                 error <= tolerance || corrections = MostCorrections || (corrections > 0 && attempt.HasAlternative())
 
             match (if isOver then None else correct finer x) with
-            | Some corrected -> refine (corrections + 1) finer better corrected
+            | Some corrected -> refine (corrections + 1) (finer, w) better corrected
             | None -> better
 
     Iteration.solve attempt rules balance null start
-    |> Option.bind (fun x -> refine 0 (residualWanted x) None (x, Balance.residual control balance None x))
+    |> Option.bind (fun x ->
+        refine 0 (residualWanted x, Array.zeroCreate count) None (x, Balance.residual control balance None x))
 
 /// Vectors whose sum solves Q g = -reward, where the reward has mean zero, with the `Certificate.riseError` of that sum. It is at
 /// most `goal`, unless the iteration stalls first.
@@ -201,7 +215,7 @@ let potentials
 
         Iteration.solve
             attempt
-            { Correct = centre; IsPositive = false; Measure = measure }
+            { Correct = centre; Unknown = Iteration.Unknown.Correction; Measure = measure }
             balance
             source
             (Array.copy zeros)
