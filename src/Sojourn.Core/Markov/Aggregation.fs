@@ -86,8 +86,15 @@ module internal Aggregation =
               Coarse = coarse
               Plan = plan })
 
-    /// A group is a closed class of the likely moves, with the states that drain into it. None if there is only one.
-    let tryFind (solving: Solving) (likely: int) (rates: float[]) (chain: Sparse) : Aggregation option =
+    /// A group is a closed class of the likely moves, with the states that drain into it. A likely move has at least the share
+    /// `likelihood` of the fastest rate out of its state, or less if the groups would be too many. None if there is only one.
+    let tryFind
+        (solving: Solving)
+        (likelihood: float)
+        (likely: int)
+        (rates: float[])
+        (chain: Sparse)
+        : Aggregation option =
         let rec from (share: float) =
             Control.check solving.Control
             let moves = likelyMoves share rates chain
@@ -102,7 +109,7 @@ module internal Aggregation =
                 ofGroups solving likely rates chain (groupOf, count)
                 |> Option.orElseWith (fun () -> from (share / 100.0))
 
-        from 0.02
+        from likelihood
 
     let renumber (place: int -> int) (groups: Aggregation) : Aggregation =
         let groupOf = Array.zeroCreate<int> groups.GroupOf.Length

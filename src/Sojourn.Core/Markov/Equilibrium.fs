@@ -88,7 +88,8 @@ module internal Equilibrium =
                  |> Option.bind (SweepOrder.choose control likely (rates, exits))
                  |> Option.map (Numbering.ofOrder control (chain, prepared.Reverse)))
 
-        let groups = lazy (Aggregation.tryFind solving likely rates chain)
+        let groups = lazy (Aggregation.tryFind solving 0.02 likely rates chain)
+        let looseGroups = lazy (Aggregation.tryFind solving 0.3 likely rates chain)
 
         let balance (direction: int) (numbering: Numbering) =
             let moves = if direction > 0 then numbering.Into else numbering.OutOf
@@ -135,6 +136,11 @@ module internal Equilibrium =
                     None
                 else
                     quickly groups.Value false (preferred ()))
+            |> Option.orElseWith (fun () ->
+                if isKnown thorough || looseGroups.Value.IsNone then
+                    None
+                else
+                    quickly looseGroups.Value false (preferred ()))
             |> Option.orElseWith (fun () -> thorough.Value |> Option.map eliminated)
             |> Option.orElseWith (fun () ->
                 if sorted.Value.IsSome || isKnown groups then quickly None false explored else None)
