@@ -191,7 +191,7 @@ let solve
               yield! MarkovAnalysis.undefinedMeasures request [ for name, outcome, _ in found -> name, outcome ]
               for name, outcome, _ in found do
                   if outcome |> Option.exists _.Proof.IsMissing then
-                      $"The error of {name} is not proved: a module is too stiff for uniformisation, and implicit time steps can miss an oscillation."
+                      $"The error of {name} is not proved. It rests on the agreement of two step sizes, as the tree is too large or too stiff for a bound."
               for cause, values in List.groupBy fst differences do
                   $"The order of simultaneous failures changes the answer, at {cause}. They fail in the order listed; another order gives {Names.some (List.map snd values)}."
               yield! mayMatter (List.skip others.Length built.Ambiguous)

@@ -10,7 +10,8 @@ open Sojourn.Core.Markov
 [<NoEquality; NoComparison>]
 type private Survival =
     {
-        /// At time number k, with each leaf's chances of being down and up multiplied by the given factors.
+        /// At time number k, with each leaf's chances of being down and up multiplied by the given factors. A module's
+        /// chance of having made no transition at all stays as it is.
         At: (int -> struct (float * float)) -> int -> float
         /// Relative.
         Error: float
@@ -100,13 +101,32 @@ let private survival (solving: Solving) (leastUp: float) (values: float[]) (time
                     own
                     adjoint
 
+    // For each module, the chance and the exit rate of each state that is up and that it may start in.
+    let starts =
+        plan.Leaves
+        |> Array.map (function
+            | Leaf.Chain own ->
+                let rates = Leaf.rates value own
+                let chances, exits = Leaf.start rates own, Sparse.exitRates rates own.Setting.Prepared.Chain
+
+                [| for state in Array.distinct own.Setting.Starts do
+                       if not own.Down[state] then chances[state], exits[state] |]
+            | _ -> [||])
+
     let scaled (factors: int -> struct (float * float)) (k: int) =
         let _, leaf = at k
 
         plan.Circuit
         |> Circuit.survival (fun place ->
             let struct (down, up), struct (ofDown, ofUp) = leaf place, factors place
-            struct (down * ofDown, up * ofUp))
+
+            let unmoved =
+                if ofUp = 1.0 then
+                    up
+                else
+                    starts[place] |> Array.sumBy (fun (chance, exit) -> chance * exp (-exit * times[k]))
+
+            struct (down * ofDown, up + max 0.0 (up - unmoved) * (ofUp - 1.0)))
 
     let isDoubtful (own: Module, curve: Curve) = own.HasRepair && not curve.IsProved
 
@@ -120,6 +140,10 @@ let private survival (solving: Solving) (leastUp: float) (values: float[]) (time
         Estimate.Roundoff * 16.0 * float (plan.Leaves.Length + 1)
         + (curves |> Array.sumBy (Option.fold (fun _ (_, curve) -> curve.Error) 0.0))
       Credit = credit }
+
+/// The most times, counted for each leaf, that the rule's bound is worth.
+[<Literal>]
+let private MostReadings = 1.5e6
 
 /// The trapezoid rule in the logarithm of time. Its error is at most 2 M / (exp (2 pi a / h) - 1) for a step h, if the integral of the
 /// chance's modulus is at most M along every ray of complex times within an angle a.
@@ -204,14 +228,20 @@ let private integrated
             / cos angle
             / exp (2.0 * System.Math.PI * angle / width)
 
-        if
-            not (bound <= max 1e-12 curve.Error * fine && gap <= max 1e-9 (10.0 * curve.Error) * fine)
-            && width > 0.002
-        then
+        let isBounded = bound <= max 1e-12 curve.Error * fine
+
+        // The bound counts every transition, so with thousands of modules it asks for far more times than the sum needs.
+        let isUnaffordable =
+            not isBounded
+            && 2.0 * float times.Length * float plan.Leaves.Length > MostReadings
+            && abs (fine - coarse) <= 1e-7 * fine
+
+        if not (isUnaffordable || (isBounded && gap <= max 1e-9 (10.0 * curve.Error) * fine)) && width > 0.002 then
             refine (width / 2.0)
         else
             adjoint |> Option.iter (curve.Credit(weights 1))
-            (fine, fine * (curve.Error + 1e-13) + gap + System.Double.MinNumber(bound, fine)), curve.Proof
+            let ofRule = if isUnaffordable then abs (fine - coarse) else gap + System.Double.MinNumber(bound, fine)
+            (fine, fine * (curve.Error + 1e-13) + ofRule), (if isUnaffordable then Proof.Missing else curve.Proof)
 
     // The longest steps that are sure to do for so many transitions.
     refine (
