@@ -61,7 +61,8 @@ let judgeClaims (excuses: string list) (warnings: string list) (all: Claim list)
     let isExcused (own: Claim) =
         warnings
         |> List.exists (fun text ->
-            own.Got.IsApproximate || List.exists (fun (words: string) -> text.Contains words) excuses)
+            own.Got.IsApproximate
+            || List.exists (fun (words: string) -> text.Contains(words, StringComparison.Ordinal)) excuses)
 
     match all |> List.tryFind (fun own -> not (holds own || isExcused own)) with
     | _ when all.IsEmpty -> Wrong "nothing was checked"

@@ -217,8 +217,9 @@ let all: Family list =
           let phases = int (random.LogUniform(8.0, 250.0))
           let toggle = if random.Next 2 = 0 then 0.0 else random.LogUniform(10.0, 1e7)
           clock random phases (random.LogUniform(0.1, 0.4) * float phases) toggle |> ask Solver.Auto)
+      // Too large to square in the default memory, so these take implicit steps.
       family "periodic clocks, large and stiff" (6, 1) (fun random ->
-          clock random (random.Next(1500, 2500)) (random.LogUniform(20.0, 60.0)) 1e6 |> ask Solver.Auto)
+          clock random (random.Next(2300, 2800)) (random.LogUniform(150.0, 300.0)) 1e6 |> ask Solver.Auto)
       family "rates that cancel" (1000, 40) (cancelling >> ask Solver.Auto)
       family "nets, coverage and mixed starts" (800, 20) coverage
       family "ratios and Hessians" (400, 10) measures
