@@ -41,6 +41,14 @@ type internal TapeWriter() =
 
     member _.Value(step: int) : float = evaluator.Value step
 
+    /// A bound on the rounding of its value.
+    member _.Error(step: int) : float = evaluator.Error step
+
+    member _.Step(step: int) : Step = steps[step]
+
+    /// The name and the step of each parameter so far.
+    member _.Parameters: (string * int)[] = parameters.ToArray()
+
     /// Whether the step depends on no parameter.
     member _.IsFixed(step: int) : bool = isFixed[step]
 

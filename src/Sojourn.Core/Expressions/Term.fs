@@ -228,3 +228,19 @@ module internal Term =
         let indices = Array.ofSeq found
         Array.Sort indices
         indices
+
+    /// The terms of a sum, with its constant factors multiplied out.
+    let rec summands (term: Term) : Term list =
+        let isFixed (factorTerm: Term) = (support [ factorTerm ]).Length = 0
+
+        let scaled (operator: Operator) (factor: Term) =
+            List.map (fun summand -> apply Kind.Real operator [| summand; factor |])
+
+        match term.Shape with
+        | Apply(Operator.Add, [| a; b |]) -> summands a @ summands b
+        | Apply(Operator.Subtract, [| a; b |]) ->
+            summands a @ scaled Operator.Multiply (constant Kind.Real -1.0) (summands b)
+        | Apply(Operator.Multiply, [| a; b |]) when isFixed a -> scaled Operator.Multiply a (summands b)
+        | Apply(Operator.Multiply | Operator.Divide as operator, [| a; b |]) when isFixed b ->
+            scaled operator b (summands a)
+        | _ -> [ term ]

@@ -132,6 +132,8 @@ type internal Dynamics =
         Rewards: Lazy<Reward list>
         /// If the model can be searched for interchangeable parts.
         Outline: Lazy<Outline> option
+        /// By variable, if each transition changes one variable and the model can list them all.
+        Local: Lazy<LocalRates[]> option
     }
 
 /// A condition that holds from one time until another, both included.

@@ -58,6 +58,17 @@ type internal StateIndex(layout: Layout) =
 
                 cells[cell] <- state + 1
 
+    /// The number of the state that starts at `source[at]`, or -1. It changes nothing, so threads may share it.
+    member this.Find(source: uint64[], at: int) : int =
+        let state = ReadOnlySpan(source, at, words)
+        let mutable cell = this.Home(source, at)
+
+        while cells[cell] <> 0
+              && not (state.SequenceEqual(ReadOnlySpan(states, (cells[cell] - 1) * words, words))) do
+            cell <- (cell + 1) &&& (cells.Length - 1)
+
+        cells[cell] - 1
+
     /// Writes the number of each of `length` states to `numbers`.
     member this.Number(batch: uint64[], length: int, numbers: int[]) : unit =
         this.MakeRoom length

@@ -163,7 +163,8 @@ type internal LumpedDynamics(tape: TapeWriter, whole: Dynamics, symmetry: Symmet
         { whole with
             Initial = lazy (initial ())
             Expand = Action<_, _, _>(fun words at moves -> expand isCounted words at moves)
-            Outline = None }
+            Outline = None
+            Local = None }
 
     /// The numbers of states and transitions that the counted states stand for, as far as a float holds them exactly.
     member _.WholeSizes: (string * int64) list =

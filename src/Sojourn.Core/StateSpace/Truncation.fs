@@ -37,11 +37,11 @@ module internal Truncation =
         let words, index, moves = dynamics.Layout.Words, StateIndex dynamics.Layout, Moves dynamics.Layout.Words
         // The queue holds a state and its number of jumps, by the negative logarithm of its weight.
         let pending, best, picked = PriorityQueue<struct (int * int), float>(), List<float>(), HashSet<int>()
-        let one = [| 0 |]
 
-        let numberOf (source: uint64[]) (at: int) =
-            index.Number(Array.sub source at words, 1, one)
-            one[0]
+        let numbered (states: uint64[]) (length: int) =
+            let numbers = Array.zeroCreate<int> length
+            index.Number(states, length, numbers)
+            numbers
 
         let offer (state: int) (jumps: int) (cost: float) =
             if state = best.Count then best.Add infinity
@@ -51,7 +51,7 @@ module internal Truncation =
                 pending.Enqueue(struct (state, jumps), cost)
 
         for state, chance in dynamics.Initial.Value do
-            offer (numberOf state 0) 0 -(log (tape.Value chance))
+            offer (Array.head (numbered state 1)) 0 -(log (tape.Value chance))
 
         while pending.Count > 0 && picked.Count < count && index.Count < mostMet do
             let struct (state, jumps) = pending.Dequeue()
@@ -66,10 +66,16 @@ module internal Truncation =
                 let exit = Array.sum rates
                 let inTime = max 1e-300 (min 1.0 (exit * time / float (jumps + 1)))
 
-                for move in 0 .. moves.Count - 1 do
-                    offer
-                        (numberOf moves.Targets (move * words))
-                        (jumps + 1)
-                        (best[state] - log (rates[move] / exit) - log inTime)
+                let targets, cost = numbered moves.Targets moves.Count, best[state] - log inTime
 
-        fun source at -> picked.Contains(numberOf source at)
+                for move in 0 .. moves.Count - 1 do
+                    offer targets[move] (jumps + 1) (cost - log (rates[move] / exit))
+
+        // Far fewer than were met, and so quicker to look among.
+        let kept = StateIndex dynamics.Layout
+
+        let states =
+            picked |> Seq.collect (fun state -> ArraySegment(index.States, state * words, words)) |> Array.ofSeq
+
+        kept.Number(states, picked.Count, Array.zeroCreate picked.Count)
+        fun source at -> kept.Find(source, at) >= 0

@@ -70,6 +70,26 @@ let private initial
     |> Array.filter isKept.Contains
     |> Array.fold extend [ (Array.zeroCreate layout.Words, Tape.One) ]
 
+let private localRates (tape: TapeWriter) (kept: int[]) (bound: Bound) : LocalRates[] =
+    let isKept, rows = Collections.Generic.HashSet kept, bound.Ctbn.Rows
+
+    let ofEntry (node: Node) (entry: int) =
+        [| for from in 0 .. node.States.Length - 1 do
+               let row = node.FirstRow + entry * node.States.Length + from
+
+               for transition in rows.Offset[row] .. rows.Offset[row + 1] - 1 do
+                   if node.Witnesses.ContainsKey entry && tape.Value bound.Steps[transition] > 0.0 then
+                       struct (from, rows.Target[transition], bound.Steps[transition]) |]
+
+    bound.Ctbn.Nodes
+    |> Array.mapi (fun index node ->
+        if isKept.Contains index then
+            { Root = node.Entry.Root
+              Branches = node.Entry.Branches
+              Entries = Array.init (1 + Seq.max node.Witnesses.Keys) (ofEntry node) }
+        else
+            LocalRates.still)
+
 /// `most` limits the initial states.
 let dynamics (most: int) (tape: TapeWriter) (kept: int[]) (bound: Bound) : Dynamics =
     let layout = layout kept bound.Ctbn
@@ -98,7 +118,8 @@ let dynamics (most: int) (tape: TapeWriter) (kept: int[]) (bound: Bound) : Dynam
       Describe = fun all -> describe bound.Ctbn kept (Array.map (Array.get all) kept)
       Labels = List.map fst bound.Ctbn.Source.Labels
       Rewards = lazy [ for name, term in bound.Rewards -> { Name = name; InState = term; OnEvents = [] } ]
-      Outline = Some(lazy (JointOutline.create kept bound)) }
+      Outline = Some(lazy (JointOutline.create kept bound))
+      Local = Some(lazy (localRates tape kept bound)) }
 
 let model (most: int) (kept: int[]) (ctbn: Ctbn) : MarkovModel =
     { KindName = "ctbn"

@@ -59,23 +59,6 @@ module internal Piece =
           Sizes = Array.map (Checked.size ctbn) nodes
           Steps = if isSmall then Amalgamation.tuples ctbn nodes |> Array.map step else null }
 
-    /// The terms of a sum, with its constant factors multiplied out.
-    let rec split (term: Term) : Term list =
-        let isFixed (factorTerm: Term) =
-            (Term.support [ factorTerm ]).Length = 0
-
-        let scaled (operator: Operator) (factor: Term) =
-            List.map (fun summand -> Term.apply Kind.Real operator [| summand; factor |])
-
-        match term.Shape with
-        | Apply(Operator.Add, [| a; b |]) -> split a @ split b
-        | Apply(Operator.Subtract, [| a; b |]) ->
-            split a @ scaled Operator.Multiply (Term.constant Kind.Real -1.0) (split b)
-        | Apply(Operator.Multiply, [| a; b |]) when isFixed a -> scaled Operator.Multiply a (split b)
-        | Apply(Operator.Multiply | Operator.Divide as operator, [| a; b |]) when isFixed b ->
-            scaled operator b (split a)
-        | _ -> [ term ]
-
     /// Its place in `Steps`.
     let index (piece: Piece) (states: int[]) : int =
         let mutable place = 0
@@ -106,7 +89,7 @@ module internal Instance =
         let sums =
             [ for name, term in bound.Rewards do
                   if List.contains name rewards then
-                      name, Piece.split term |> List.map piece |> Array.ofList ]
+                      name, Term.summands term |> List.map piece |> Array.ofList ]
 
         let pieces = Array.concat (Option.toArray down :: List.map snd sums)
         let tape = scope.Tape.Finish()

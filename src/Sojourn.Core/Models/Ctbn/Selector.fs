@@ -12,12 +12,7 @@ type internal Selector = { Root: int; Branches: int[] }
 [<RequireQualifiedAccess>]
 module internal Selector =
     let inline choose (branches: int[]) (root: int) (states: int[]) : int =
-        let mutable at = root
-
-        while at >= 0 do
-            at <- branches[at + 1 + states[branches[at]]]
-
-        ~~~at
+        Sojourn.Core.StateSpaces.LocalRates.choose branches root states
 
     /// `entries` hold conditions, each a node and its state. `unmatched` refuses states that no entry matches, and
     /// `tooLarge` a diagram of more than some million places.

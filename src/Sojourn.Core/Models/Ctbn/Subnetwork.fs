@@ -116,6 +116,7 @@ module internal Subnetwork =
           Initial = lazy [ for start in starts -> Layout.pack start layout, Tape.One ]
           RequireFinite = ignore
           Outline = None
+          Local = None
           Expand = Action<_, _, _> expand
           Events = [||]
           Describe = fun _ -> ""

@@ -276,6 +276,7 @@ module internal Product =
           Initial = lazy (initial building gate)
           RequireFinite = ignore
           Outline = None
+          Local = None
           Expand = Action<_, _, _>(fun words at transitions -> expander.Expand(words, at, transitions))
           Events = [||]
           Describe = fun _ -> ""

@@ -131,6 +131,7 @@ module Explore =
           Initial = lazy (Chain.initialStates None (scope, validator) initial)
           RequireFinite = ignore
           Outline = None
+          Local = None
           Expand = states.Expander(validator, highest)
           Events = [| "step" |]
           Describe = fun variables -> states.Name variables[0]

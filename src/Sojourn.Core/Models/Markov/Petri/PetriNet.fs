@@ -363,7 +363,8 @@ module PetriNet =
           Describe = wording.Describe
           Labels = List.map fst definition.Labels
           Rewards = lazy (List.map reward definition.Rewards)
-          Outline = Some(lazy (outline definition (Array.map fst commands))) }
+          Outline = Some(lazy (outline definition (Array.map fst commands)))
+          Local = None }
 
     let internal build (locate: string -> Location option) (definition: PetriDefinition) : MarkovModel =
         if definition.Places.IsEmpty then

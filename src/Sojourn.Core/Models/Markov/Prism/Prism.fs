@@ -354,7 +354,8 @@ let private dynamics
               | LabelText(name, _) -> name
               | _ -> () ]
       Rewards = lazy (rewards scope actions (events.ToArray()) items)
-      Outline = Some(lazy (outline initial events.Count commands)) }
+      Outline = Some(lazy (outline initial events.Count commands))
+      Local = None }
 
 /// Checks the syntax and the definitions. Commands are checked when the model is analysed, since open constants have
 /// values only then.
