@@ -17,7 +17,7 @@ public enum Method
     /// <summary>Networks: plain Monte Carlo that jumps over samples with too few failures to matter.</summary>
     Skip,
 
-    /// <summary>Networks: importance sampling, for failures too rare for plain Monte Carlo.</summary>
+    /// <summary>Importance sampling, for failures too rare for plain Monte Carlo.</summary>
     Rare,
 
     /// <summary>CTBNs and fault trees: solves one family of nodes at a time. An approximation of the long run.</summary>
@@ -25,6 +25,9 @@ public enum Method
 
     /// <summary>CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives. Bayesian networks: likelihood weighting.</summary>
     Sampling,
+
+    /// <summary>Markov models, CTBNs and fault trees: proved bounds from the likeliest states.</summary>
+    Bounds,
 }
 
 /// <summary>The estimator of a derivative in a network's plain Monte Carlo. X is a link's state, Y the network's.</summary>

@@ -11,12 +11,14 @@ type Method =
     | Standard
     /// Networks: plain Monte Carlo that jumps over samples with too few failures to matter.
     | Skip
-    /// Networks: importance sampling, for failures too rare for plain Monte Carlo.
+    /// Importance sampling, for failures too rare for plain Monte Carlo.
     | Rare
     /// CTBNs and fault trees: solves one family of nodes at a time. An approximation of the steady state.
     | Isolation
     /// CTBNs and fault trees: sample paths, with likelihood ratios for the derivatives.
     | Sampling
+    /// Markov models, CTBNs and fault trees: proved bounds from the likeliest states.
+    | Bounds
 
     /// Its name in JSON and on the command line.
     member this.Name: string =
@@ -28,6 +30,7 @@ type Method =
         | Rare -> "rare"
         | Isolation -> "isolation"
         | Sampling -> "sampling"
+        | Bounds -> "bounds"
 
 /// How a measure responds to one parameter.
 type Sensitivity =

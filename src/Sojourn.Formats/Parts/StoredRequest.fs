@@ -16,7 +16,8 @@ let method: Codec<Method> =
         | Method.Skip -> "Skip"
         | Method.Rare -> "Rare"
         | Method.Isolation -> "Isolation"
-        | Method.Sampling -> "Sampling")
+        | Method.Sampling -> "Sampling"
+        | Method.Bounds -> "Bounds")
 
 let private effort: Codec<Effort> =
     Codec.union
