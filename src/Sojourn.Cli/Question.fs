@@ -112,7 +112,7 @@ type Argument =
             | Cuts -> "add the breadth and the number of minimum cuts"
             | Budget _ -> "spread this amount over the links, by their halving costs"
             | Method _ ->
-                "auto (default) or exact; networks: standard, skip, rare; CTBNs and fault trees: isolation, sampling; Bayesian networks: sampling"
+                "auto (default) or exact; networks: standard, skip, rare; Markov models: bounds, rare; CTBNs and fault trees: those, isolation, sampling; Bayesian networks: sampling"
             | Estimator _ -> "of derivatives in standard and skip: auto (default), rubino or centred"
             | Samples _ -> "take exactly this many samples"
             | Precision _ -> "sample until the standard error is this share of the unreliability"
@@ -205,7 +205,8 @@ let private applyToMethod (request: Request) (argument: Argument) : Request =
                 Method.Skip
                 Method.Rare
                 Method.Isolation
-                Method.Sampling ] -> method.Name, method ]
+                Method.Sampling
+                Method.Bounds ] -> method.Name, method ]
 
     let estimators = [ "auto", Estimator.Auto; "rubino", Estimator.Rubino; "centred", Estimator.Centred ]
 

@@ -53,7 +53,7 @@ let private checkBeforeQueue (settings: Question.Settings) (model: Model) : unit
     | _ -> ()
 
     if settings.Axes.IsEmpty && request.Uncertainty.IsNone then
-        if model.IsMarkov || request.Method.IsExact then
+        if (model.IsMarkov && not request.Method.IsRare) || request.Method.IsExact || request.Method.IsBounds then
             Study.nothingToShare ()
 
         if not request.Effort.IsSamples && not (model.IsBayes || model.IsMetamodel) then

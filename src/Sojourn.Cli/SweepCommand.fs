@@ -40,7 +40,7 @@ let run (terminal: Terminal) (arguments: Question.Argument list) : unit =
     // The table has only the values. But the derivatives change how much is sampled, and a merge must give the same
     // table.
     let asked (timed: Request) (model: Model) =
-        let neverSamples = model.IsMarkov || request.Method.IsExact
+        let neverSamples = (model.IsMarkov && not request.Method.IsRare) || request.Method.IsExact
 
         { timed with
             Sensitivities = request.Sensitivities && (wanted.Json || wanted.Csv.IsSome || not neverSamples) }

@@ -85,7 +85,12 @@ let tests =
           }
 
           test "where the likeliest states are not enough, the refusal has their bounds" {
-              let options = { small with Solving.MaxStates = 2000; Common.Parameters = Map [ ("arrive", 5000.0) ] }
+              let options =
+                  { small with
+                      Method = MarkovMethod.Exact
+                      Solving.MaxStates = 2000
+                      Common.Parameters = Map [ ("arrive", 5000.0) ] }
+
               let error = refusal (MarkovQueries.pointUnavailability Control.defaults options 3.0 (queue 7000))
               mentions [ "point-unavailability lies between 0 and 1"; "MaxStates" ] error.Message
           } ]

@@ -187,6 +187,8 @@ module Request =
             [ if not (List.contains request.Method (Method.Auto :: Method.Exact :: offered)) then
                   $"{OptionName.Method} {request.Method.Name}" ]
 
+        let forLarge = [ Method.Bounds; Method.Rare ]
+        let forCtbns = [ Method.Isolation; Method.Sampling ] @ forLarge
         let ofChains = ChainExtras.asked (chainExtras request)
         let ofNetworks = networkOptions model request
         let ofAllRates = [ if request.AllRates then OptionName.AllRates.Text ]
@@ -206,8 +208,8 @@ module Request =
             @ [ if request.Solver <> Solver.Auto then OptionName.Solver.Text ]
             @ ofChains
             @ ofCtbns
-        | Model.Markov _ -> "a Markov model", methods [] @ ofNetworks @ ofCtbns
-        | Model.Ctbn _ -> "a CTBN", methods [ Method.Isolation; Method.Sampling ] @ ofNetworks
+        | Model.Markov _ -> "a Markov model", methods forLarge @ ofNetworks @ ofCtbns
+        | Model.Ctbn _ -> "a CTBN", methods forCtbns @ ofNetworks
         | Model.Bayes _
         | Model.Metamodel _ ->
             if request.Targets.IsEmpty then
@@ -225,8 +227,7 @@ module Request =
               if request.Uncertainty.IsSome then OptionName.Uncertainty.Text
               if not request.Derived.IsEmpty then OptionName.Derived.Text
               yield! ofNetworks @ ofAllRates @ ofCtbnMethods ]
-        | Model.FaultTree _ ->
-            "a fault tree", methods [ Method.Isolation; Method.Sampling ] @ ofNetworks @ ofAllRates @ ofTargets
+        | Model.FaultTree _ -> "a fault tree", methods forCtbns @ ofNetworks @ ofAllRates @ ofTargets
 
     /// Refuses what the request asks of another kind of model.
     let internal checkFits (model: Model) (request: Request) : unit =

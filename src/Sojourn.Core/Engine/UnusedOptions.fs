@@ -47,6 +47,6 @@ let ofChains
       // `auto` uses this limit to choose its method.
       if
           asked.MaxStates <> usual.MaxStates
-          && not (mayExplore && (asked.Method.IsAuto || asked.Method.IsExact))
+          && not (mayExplore && (asked.Method.IsAuto || asked.Method.IsExact || asked.Method.IsBounds))
       then
           OptionName.MaxStates.Text, "this method does not explore the model's states" ]

@@ -14,6 +14,12 @@ public enum CtbnMethod
 
     /// <summary>Monte Carlo simulation, with likelihood ratios for the derivatives.</summary>
     Sampling,
+
+    /// <summary>Importance sampling, for failures too rare for plain sampling.</summary>
+    Rare,
+
+    /// <summary>Proved bounds from the likeliest states.</summary>
+    Bounds,
 }
 
 /// <summary>How to analyse a CTBN.</summary>

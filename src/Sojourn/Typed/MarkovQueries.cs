@@ -1,9 +1,34 @@
 namespace Sojourn;
 
+/// <summary>A way to analyse a Markov model.</summary>
+public enum MarkovMethod
+{
+    /// <summary>Exact where that fits, and else one of the others. The result's notes say why.</summary>
+    Auto,
+
+    /// <summary>No sampling and no approximation.</summary>
+    Exact,
+
+    /// <summary>Importance sampling, for failures too rare for plain sampling.</summary>
+    Rare,
+
+    /// <summary>Proved bounds from the likeliest states.</summary>
+    Bounds,
+}
+
 /// <summary>How to analyse a Markov model.</summary>
 public sealed record MarkovOptions : SolverSettings
 {
-    internal Core.MarkovOptions ToCore() => new(Common, Solving);
+    /// <summary>The method.</summary>
+    public MarkovMethod Method { get; init; }
+
+    /// <summary>Take exactly this many samples. With neither this nor a precision, the sampler aims at 1%.</summary>
+    public long? Samples { get; init; }
+
+    /// <summary>Sample until the standard error is at most this share of the value.</summary>
+    public double? Precision { get; init; }
+
+    internal Core.MarkovOptions ToCore() => new(Common, Solving, Method.ToCase<Core.MarkovMethod>(), Interop.Effort(Samples, Precision));
 }
 
 // Each method throws SojournException where it refuses, and OperationCanceledException once the token is set.

@@ -11,6 +11,7 @@ type Route =
     | Exact of MarkovCompilation.Compiled
     | Isolation of CtbnIsolation.Solved * Trial option
     | Sampling
+    | Large of LargeRoute
 
 [<NoEquality; NoComparison>]
 type Compiled =
@@ -36,17 +37,34 @@ let private exact (control: Control) (most: int) (request: MeasureRequest) (ques
     |> MarkovCompilation.compile control ({ request with MaxStates = most }, question.Extras.Chain)
     |> Route.Exact
 
-/// Isolation, unless it is refused or sampling shows it to be more than 2% out in an unavailability or a reward.
-let private isolateOrSample (control: Control) (request: MeasureRequest) (question: CtbnQuestion) : Route * string =
+/// The joint chain, for the methods that do not explore it whole. They list its initial states.
+let private unexplored (question: CtbnQuestion) : MarkovModel =
+    Joint.model 100_000 question.Kept question.Ctbn
+
+/// A check by sampling must have a standard error below this share of each leading measure, and show no more bias.
+[<Literal>]
+let private MostBias = 0.02
+
+/// Isolation, if sampling confirms it. Otherwise a method without bias, unless sampling sees too little and nothing else works.
+let private isolateOrSample
+    (control: Control)
+    (request: MeasureRequest, question: CtbnQuestion)
+    (rare: Route option)
+    : Route * string =
+    let unbiased (why: string) =
+        match rare with
+        | Some route -> route, $"It is answered by importance sampling, since {why}"
+        | None -> Route.Sampling, $"It is sampled, since {why}"
+
     match Refuse.attempt (fun () -> CtbnIsolation.at control request question None) with
-    | Error error -> Route.Sampling, $"It is sampled, since {error.Message}"
+    | Error error -> unbiased error.Message
     | Ok solved ->
         let values = CtbnIsolation.solve control { request with Sensitivities = false } question solved
 
-        let leads (bias: Bias) =
-            question.Measures.Length = 1
-            || bias.Measure = Measure.Unavailability
-            || (Measure.rewardOf bias.Measure).IsSome
+        let leads (measure: string) =
+            not request.Measures.IsEmpty
+            || measure = Measure.Unavailability
+            || (Measure.rewardOf measure).IsSome
 
         let found =
             Refuse.attempt (fun () -> CtbnIsolation.check control request question values)
@@ -55,34 +73,56 @@ let private isolateOrSample (control: Control) (request: MeasureRequest) (questi
                   Observed = []
                   Warnings = [ Warning.create WarningCode.BiasNotChecked error.Message ] })
 
+        let isConfirmed (result: MeasureResult) =
+            found.Observed
+            |> List.exists (fun bias ->
+                bias.Measure = result.Measure && bias.Sampled.Error <= MostBias * abs bias.Sampled.Value)
+
+        let isolated = Route.Isolation(solved, Some { At = request.Parameters; Found = found })
+
         match
             found.Observed
-            |> List.tryFind (fun bias ->
-                (leads bias || not request.Measures.IsEmpty) && CtbnIsolation.exceeds 0.02 bias)
+            |> List.tryFind (fun bias -> leads bias.Measure && CtbnIsolation.exceeds MostBias bias)
         with
         | Some bias -> Route.Sampling, $"It is sampled, since isolation misses {bias.Measure} by more than 2%%."
+        | None when values.Results |> List.filter (_.Measure >> leads) |> List.forall isConfirmed ->
+            isolated, "It is isolated, and that is checked by sampling."
+        | None when rare.IsSome -> unbiased "plain sampling sees too little to check isolation."
         | None ->
-            Route.Isolation(solved, Some { At = request.Parameters; Found = found }),
-            "It is isolated, and that is checked by sampling."
+            isolated,
+            "It is isolated, since no method without bias gives an answer. Sampling sees too little to confirm it."
+
+/// For a network whose joint chain is too large.
+let private chooseForLarge (control: Control) (request: MeasureRequest) (question: CtbnQuestion) : Route * string =
+    let model, large = unexplored question, fun (route: LargeRoute) -> Route.Large route, LargeRoute.reason route
+    // A window belongs to plain sampling.
+    let isOpen = question.Targets.Length = 0 && question.Extras.Window.IsNone
+    let planned = lazy (if isOpen then LargeRoute.tryRare control request model else None)
+
+    let isLongRun =
+        question.Measures
+        |> List.forall (fun name -> Measure.isSteadyState name || (name = Measure.Mttf && request.Measures.IsEmpty))
+
+    match if isOpen then LargeRoute.tryBounds control request model else None with
+    | Some bounds -> large bounds
+    | None when Option.exists RarePlans.isRare planned.Value -> large (LargeRoute.Rare planned.Value.Value)
+    | None when question.Targets.Length = 0 && isLongRun && request.Effort = Effort.Automatic ->
+        planned.Value
+        |> Option.filter _.Warnings.IsEmpty
+        |> Option.map (LargeRoute.Rare >> Route.Large)
+        |> isolateOrSample control (request, question)
+    | None -> Route.Sampling, "It is sampled."
 
 let private choose (control: Control) (request: MeasureRequest) (question: CtbnQuestion) : Route * string list =
     let size = Checked.combinations question.Ctbn question.Kept
     let most = min request.MaxStates (if size <= float ExactStates then ExactStates else ExactStates / 5)
-    let tooMany = $"The network has more than {Numeral.count (int64 most)} states. "
 
     match Refuse.attempt (fun () -> exact control most request question) with
     | Ok route -> route, []
     | Error error when not error.Fault.IsLimitReached -> Refuse.error error
     | Error _ ->
-        let isLongRun =
-            question.Measures
-            |> List.forall (fun name -> Measure.isSteadyState name || (name = Measure.Mttf && request.Measures.IsEmpty))
-
-        if question.Targets.Length = 0 && isLongRun && request.Effort = Effort.Automatic then
-            let route, reason = isolateOrSample control request question
-            route, [ tooMany + reason ]
-        else
-            Route.Sampling, [ tooMany + "It is sampled." ]
+        let route, reason = chooseForLarge control request question
+        route, [ $"The network has more than {Numeral.count (int64 most)} states. {reason}" ]
 
 let compile (control: Control) (request: MeasureRequest, extras: CtbnExtras) (ctbn: Ctbn) : Compiled =
     let question = CtbnQuestion.create (request, extras) ctbn
@@ -98,12 +138,14 @@ let compile (control: Control) (request: MeasureRequest, extras: CtbnExtras) (ct
 
     let route, reasons =
         match request.Method, needsChain question with
-        | (Method.Isolation | Method.Sampling), Some option -> refuse option "exact"
-        | Method.Isolation, _ when question.Targets.Length > 0 -> refuse "a target" "exact or sampling"
+        | (Method.Isolation | Method.Sampling | Method.Rare | Method.Bounds), Some option -> refuse option "exact"
+        | (Method.Isolation | Method.Rare | Method.Bounds), _ when question.Targets.Length > 0 ->
+            refuse "a target" "exact or sampling"
         | Method.Isolation, _ -> Route.Isolation(CtbnIsolation.at control request question None, None), []
         | _ when forIsolation ->
             refuse (if extras.CheckBias then OptionName.CheckBias.Text else OptionName.Groups.Text) "isolation"
         | Method.Sampling, _ -> Route.Sampling, []
+        | (Method.Rare | Method.Bounds), _ -> Route.Large(LargeRoute.compile control request (unexplored question)), []
         | Method.Auto, None -> choose control request question
         | _ -> exact control request.MaxStates request question, []
 
@@ -117,6 +159,7 @@ let refresh (control: Control) (request: MeasureRequest) (compiled: Compiled) : 
         | Route.Isolation(solved, trial) ->
             Route.Isolation(CtbnIsolation.at control request compiled.Question (Some solved), trial)
         | Route.Sampling -> Route.Sampling
+        | Route.Large large -> Route.Large(LargeRoute.refresh control request large)
 
     { compiled with Request = request; Route = route }
 
@@ -135,22 +178,28 @@ let renew (control: Control) (request: MeasureRequest) (compiled: Compiled) : Co
         with
         | Ok exact -> { compiled with Request = request; Route = Route.Exact exact }
         | Error _ -> again ()
-    | _ when request.Parameters = compiled.Request.Parameters && request.Seed = compiled.Request.Seed ->
+    | _ when
+        (request.Parameters, request.Seed, request.Time) =
+            (compiled.Request.Parameters, compiled.Request.Seed, compiled.Request.Time)
+        ->
         refresh control request compiled
     | _ -> again ()
 
 let solve (control: Control) (compiled: Compiled) : Findings<ChainDetails> =
     let request, question = compiled.Request, compiled.Question
 
+    let ofNetwork (found: Findings<ChainDetails>) =
+        let blank = CtbnQuestion.findings question
+
+        { found with
+            Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
+            Notes = blank.Notes @ found.Notes }
+
     let answer =
         match compiled.Route with
         | Route.Sampling -> (CtbnSampling.solve control request question).Reported
-        | Route.Exact chain ->
-            let blank, found = CtbnQuestion.findings question, MarkovAnalysis.solve control chain
-
-            { found with
-                Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
-                Notes = blank.Notes @ found.Notes }
+        | Route.Exact chain -> ofNetwork (MarkovAnalysis.solve control chain)
+        | Route.Large large -> ofNetwork (LargeRoute.solve control large)
         | Route.Isolation(solved, trial) ->
             let found = CtbnIsolation.solve control request question solved
 

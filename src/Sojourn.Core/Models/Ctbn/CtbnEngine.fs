@@ -35,9 +35,13 @@ let unusedOptions
 
     [ if
           extras.Window.IsSome
-          && not (UnusedOptions.isSampled found && List.exists Measure.isSteadyState measures)
+          && not (
+              UnusedOptions.isSampled found
+              && not (UnusedOptions.usesOnly [ Method.Rare ] found)
+              && List.exists Measure.isSteadyState measures
+          )
       then
-          OptionName.Window.Text, "no long-run measure is sampled"
+          OptionName.Window.Text, "no long-run measure is sampled in windows"
       if asked.Time.IsSome && not (needsTime || isWholeChain || List.exists Measure.isTransient measures) then
           OptionName.Time.Text, "none of these measures is taken at a time" ]
 

@@ -10,6 +10,10 @@ type CtbnMethod =
     | Isolation
     /// Monte Carlo simulation, with likelihood ratios for the derivatives.
     | Sampling
+    /// Importance sampling, for failures too rare for plain sampling.
+    | Rare
+    /// Proved bounds from the likeliest states.
+    | Bounds
 
     member internal this.General: Method =
         match this with
@@ -17,6 +21,8 @@ type CtbnMethod =
         | Exact -> Method.Exact
         | Isolation -> Method.Isolation
         | Sampling -> Method.Sampling
+        | Rare -> Method.Rare
+        | Bounds -> Method.Bounds
 
 /// How to analyse a CTBN. Start from `CtbnAnalysisOptions.defaults` and change fields with `with`, as fields will be added.
 [<RequireQualifiedAccess>]

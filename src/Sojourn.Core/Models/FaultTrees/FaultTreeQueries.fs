@@ -1,6 +1,6 @@
 namespace Sojourn.Core
 
-/// A way to analyse a fault tree. Isolation and sampling work on its encoding as a CTBN.
+/// A way to analyse a fault tree. Isolation and both samplers work on its encoding as a CTBN.
 [<RequireQualifiedAccess>]
 type FaultTreeMethod =
     /// Exact where that fits, and else one of the others. The result's notes say why.
@@ -10,6 +10,10 @@ type FaultTreeMethod =
     | Isolation
     /// Monte Carlo simulation, with likelihood ratios for the derivatives.
     | Sampling
+    /// Importance sampling, for failures too rare for plain sampling.
+    | Rare
+    /// Proved bounds from the likeliest states.
+    | Bounds
 
     member internal this.General: Method =
         match this with
@@ -17,6 +21,8 @@ type FaultTreeMethod =
         | Exact -> Method.Exact
         | Isolation -> Method.Isolation
         | Sampling -> Method.Sampling
+        | Rare -> Method.Rare
+        | Bounds -> Method.Bounds
 
 /// How to analyse a fault tree. Start from `FaultTreeOptions.defaults` and change fields with `with`, as fields will be added.
 [<RequireQualifiedAccess>]

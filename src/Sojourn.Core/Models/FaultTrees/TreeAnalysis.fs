@@ -17,6 +17,8 @@ type Route =
     | Modular of Built * (string * Built) list
     /// The whole tree as one chain, for what only that can answer; and a build, for its warnings.
     | Whole of MarkovCompilation.Compiled * Built
+    /// The likeliest states of that chain.
+    | Bounded of LargeRoute
     /// As a CTBN, with the tape on which the tree's parameters are defined from one another.
     | Encoded of CtbnAnalysis.Compiled * Tape
 
@@ -96,10 +98,10 @@ let private encoded (control: Control) (request: MeasureRequest, extras: CtbnExt
         FaultTree.encode control (speed, defaultArg request.Time infinity) request.Parameters tree
 
     // A single run in which a gate came too late can make the mttf infinite, so that must not happen in any number of
-    // runs.
+    // runs. Nor may such a race be as likely as a rare failure.
     let ctbn, nodes, tape =
         match
-            (if request.Method.IsSampling && List.contains Measure.Mttf wanted then
+            (if request.Method.IsRare || (request.Method.IsSampling && List.contains Measure.Mttf wanted) then
                  Some(Refuse.catch (fun () -> encode 1e12))
              else
                  None)
@@ -132,10 +134,23 @@ let private encoded (control: Control) (request: MeasureRequest, extras: CtbnExt
 
     Route.Encoded(CtbnAnalysis.compile control (asked, { extras with Groups = extras.Groups @ groups }) ctbn, tape)
 
+/// For a tree whose failures are too rare for plain sampling.
+let private tryRare (control: Control) (request: MeasureRequest, extras: CtbnExtras) (tree: FaultTree) : Route option =
+    let suits (route: Route) =
+        match route with
+        | Route.Encoded({ Route = CtbnAnalysis.Route.Large(LargeRoute.Rare planned) }, _) ->
+            RarePlans.isPromising planned && RarePlans.isRare planned
+        | _ -> false
+
+    Refuse.catch (fun () -> encoded control ({ request with Method = Method.Rare }, extras) tree)
+    |> Result.toOption
+    |> Option.filter suits
+
 let compile (control: Control) (request: MeasureRequest, extras: Extras) (tree: FaultTree) : Compiled =
     let route, notes =
         match request.Method with
         | Method.Isolation
+        | Method.Rare
         | Method.Sampling -> encoded control (request, extras.Ctbn) tree, []
         | _ when extras.Ctbn.CheckBias || not extras.Ctbn.Groups.IsEmpty ->
             Refuse.because (
@@ -144,20 +159,29 @@ let compile (control: Control) (request: MeasureRequest, extras: Extras) (tree: 
                     $"Add {OptionName.Method} isolation"
                 )
             )
+        | Method.Bounds ->
+            LargeModel.requireMeasuresOnly request.Method extras.Ctbn.Chain
+
+            Route.Bounded(
+                LargeRoute.compile control { request with Measures = measures request tree } (Flat.model control tree)
+            ),
+            []
         | _ when not (ChainExtras.asked extras.Ctbn.Chain).IsEmpty ->
             whole control (request, extras.Ctbn.Chain) tree, []
         | Method.Exact -> modular control request tree, []
         | _ ->
             match Refuse.attempt (fun () -> modular control request tree) with
             | Ok found -> found, []
-            | Error error ->
-                match
+            | Error error when error.Fault.IsLimitReached && not extras.Importance ->
+                let sampled () =
                     Refuse.attempt (fun () ->
                         encoded control ({ request with Method = Method.Sampling }, extras.Ctbn) tree)
-                with
-                | Ok sampled when error.Fault.IsLimitReached && not extras.Importance ->
-                    sampled, [ $"It is sampled, since {error.Message}" ]
-                | _ -> Refuse.error error
+                    |> Result.defaultWith (fun _ -> Refuse.error error)
+
+                (if extras.Ctbn.Window.IsNone then tryRare control (request, extras.Ctbn) tree else None)
+                |> Option.defaultWith sampled,
+                [ $"It is sampled, since {error.Message}" ]
+            | Error error -> Refuse.error error
 
     { Tree = tree; Request = request; Extras = extras; Route = route; Notes = notes }
 
@@ -192,6 +216,7 @@ let refresh (control: Control) (request: MeasureRequest) (compiled: Compiled) : 
         match compiled.Route with
         | Route.Encoded(network, _) ->
             encoded control ({ request with Method = network.Request.Method }, compiled.Extras.Ctbn) compiled.Tree
+        | Route.Bounded _ -> (compile control (request, compiled.Extras) compiled.Tree).Route
         | _ -> modular control request compiled.Tree
 
     { compiled with
@@ -249,6 +274,12 @@ let solve (control: Control) (compiled: Compiled) : Findings<Details> =
             { found with
                 Model.Sizes = blank.Model.Sizes @ found.Model.Sizes
                 Warnings = found.Warnings @ built.Warnings @ ExactTree.mayMatter built.Ambiguous }
+        | Route.Bounded bounds ->
+            let found = LargeRoute.solve control bounds
+
+            { found with
+                Model = { blank.Model with Sizes = blank.Model.Sizes @ found.Model.Sizes }
+                Notes = found.Notes @ [ "Simultaneous failures come in the order listed." ] }
         | Route.Encoded(network, tape) ->
             // The speed of the gates follows the time, so the points of a curve have different chains.
             let found = CtbnAnalysis.solve { control with Sweep = None } network

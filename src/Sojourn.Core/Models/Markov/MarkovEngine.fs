@@ -60,6 +60,64 @@ let rec private engine (chain: MarkovCompilation.Compiled) : IEngine<ChainDetail
         // Each draw of a truncated chain must check its own leak.
         member _.Shortcuts = if chain.Leaks.IsEmpty then Some(shortcuts (Array.forall isOnTape) chain) else None }
 
+/// `reasons` say why `auto` chose the route. `choose` compiles anew.
+let rec private largeEngine
+    (choose: Control -> MeasureRequest -> IEngine<ChainDetails>)
+    (request: MeasureRequest, reasons: string list)
+    (route: LargeRoute)
+    : IEngine<ChainDetails> =
+    { new IEngine<ChainDetails> with
+        member _.Request = request
+
+        member _.Solve control =
+            let found = LargeRoute.solve control route
+
+            let sampled =
+                [ for reason in reasons do
+                      if route.IsRare then Warning.create WarningCode.SampledInstead reason ]
+
+            { found with
+                Notes = (if route.IsRare then found.Notes else reasons @ found.Notes)
+                Warnings = sampled @ found.Warnings }
+
+        member _.Refresh(control, next) =
+            largeEngine choose (next, reasons) (LargeRoute.refresh control next route)
+
+        member this.Renew(control, next) =
+            if next.Method.IsAuto && next.Parameters <> request.Parameters then
+                choose control next
+            else
+                this.Refresh(control, next)
+
+        member _.DependsOnHistory = false
+        member _.Shortcuts = None }
+
+/// `auto` solves the chain, or as much of it as the question needs. If that does not fit, it tries bounds, and then importance sampling.
+let rec private compile
+    (extras: ChainExtras)
+    (model: MarkovModel)
+    (control: Control)
+    (request: MeasureRequest)
+    : IEngine<ChainDetails> =
+    let large = largeEngine (compile extras model)
+
+    if request.Method.IsRare || request.Method.IsBounds then
+        LargeModel.requireMeasuresOnly request.Method extras
+        large (request, []) (LargeRoute.compile control request model)
+    else
+        match Refuse.attempt (fun () -> PartialExploration.compile control (request, extras) model) with
+        | Ok chain -> engine chain
+        | Error error when request.Method.IsAuto && error.Fault.IsLimitReached && (ChainExtras.asked extras).IsEmpty ->
+            LargeRoute.tryBounds control request model
+            |> Option.orElseWith (fun () ->
+                LargeRoute.tryRare control request model
+                |> Option.filter _.Warnings.IsEmpty
+                |> Option.map LargeRoute.Rare)
+            |> Option.map (fun route ->
+                large (request, [ "The model has too many states to solve whole. " + LargeRoute.reason route ]) route)
+            |> Option.defaultWith (fun () -> Refuse.error error)
+        | Error error -> Refuse.error error
+
 let private hasParameter (model: MarkovModel) (name: string) : bool =
     // A model declares its names before an open constant can stop it.
     let scope = Scope Map.empty
@@ -69,11 +127,8 @@ let private hasParameter (model: MarkovModel) (name: string) : bool =
 let analysable (extras: ChainExtras) (model: MarkovModel) : Analysable<ChainDetails> =
     ChainExtras.check extras
 
-    let compile (wanted: ChainExtras) (control: Control) (request: MeasureRequest) =
-        engine (PartialExploration.compile control (request, wanted) model)
-
-    { Compile = compile extras
-      CompileMeasures = compile (ChainExtras.measuresOnly extras)
+    { Compile = compile extras model
+      CompileMeasures = compile (ChainExtras.measuresOnly extras) model
       HasParameter = hasParameter model
       HasQueries = not extras.Queries.IsEmpty
       DefaultsNeedDerivatives = false

@@ -1,19 +1,51 @@
 namespace Sojourn.Core
 
+/// A way to analyse a Markov model.
+[<RequireQualifiedAccess>]
+type MarkovMethod =
+    /// Exact where that fits, and else one of the others. The result's notes say why.
+    | Auto
+    | Exact
+    /// Importance sampling, for a model with too many states whose failures are rare.
+    | Rare
+    /// Proved bounds from the likeliest states.
+    | Bounds
+
+    member internal this.General: Method =
+        match this with
+        | Auto -> Method.Auto
+        | Exact -> Method.Exact
+        | Rare -> Method.Rare
+        | Bounds -> Method.Bounds
+
 /// How to analyse a Markov model. Start from `MarkovOptions.defaults` and change fields with `with`, as fields will be added.
 [<RequireQualifiedAccess>]
-type MarkovOptions = { Common: CommonOptions; Solving: SolverSettings }
+type MarkovOptions =
+    {
+        Common: CommonOptions
+        Solving: SolverSettings
+        Method: MarkovMethod
+        /// How long sampling runs.
+        Effort: Effort
+    }
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
 module MarkovOptions =
-    let defaults: MarkovOptions = { Common = CommonOptions.defaults; Solving = SolverSettings.defaults }
+    let defaults: MarkovOptions =
+        { Common = CommonOptions.defaults
+          Solving = SolverSettings.defaults
+          Method = MarkovMethod.Auto
+          Effort = Effort.Automatic }
 
 /// The typed questions that a Markov model answers. Every measure comes with its derivative by every parameter.
 [<RequireQualifiedAccess>]
 module MarkovQueries =
     let private pose (extras: ChainExtras) (options: MarkovOptions) (model: MarkovModel) : Posed<ChainDetails> =
         { Common = options.Common
-          Base = CommonOptions.request options.Common |> SolverSettings.apply options.Solving
+          Base =
+            { (CommonOptions.request options.Common |> SolverSettings.apply options.Solving) with
+                Method = options.Method.General
+                Effort = options.Effort }
           Make = fun () -> MarkovEngine.analysable extras model }
 
     let private ofSteadyState
