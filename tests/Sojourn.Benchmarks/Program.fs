@@ -19,6 +19,8 @@ let private benchmarks =
       "ctbn-speed", CtbnSpeed.speed
       "ctbn-experiment", CtbnSpeed.experiment
       "ctbn-coverage", CtbnSpeed.coverage
+      "rare-speed", RareSpeed.speed
+      "rare-coverage", RareSpeed.coverage
       "tree-speed", TreeSpeed.speed
       "tree-experiment", TreeSpeed.experiment
       "uncertainty", UncertaintySpeed.run

@@ -114,8 +114,10 @@ let private steady (orders: (int * int) list) (adjust: Random -> Request -> Requ
         |> judge [] (compared longRun[..1] truths[..1])
     | outcome -> judge [] (compared longRun truths) (if request.Method.IsIsolation then unwarned outcome else outcome)
 
-let private sampling (samples: int list) (random: Random) =
-    sampled random Method.Sampling (random.OneOf samples)
+let private sampledBy (method: Method) (samples: int list) (random: Random) =
+    sampled random method (random.OneOf samples)
+
+let private sampling = sampledBy Method.Sampling
 
 let private flips (failure: string) (repair: string) =
     [ "ok", "failed", failure; "failed", "ok", repair ]
@@ -151,7 +153,7 @@ let private rareJoint (adjust: Random -> Request -> Request) (random: Random) =
         (if request.Method.IsIsolation then unwarned outcome else outcome)
 
 /// A core that melts only while all its coolers are down, and is rebuilt slowly or never. Its twin counts the coolers.
-let private trap (random: Random) =
+let private trap (method: Method) (random: Random) =
     let width, returns = random.Next(2, 7), random.Next 3 > 0
     let names = [ for unit in 1..width -> $"U{unit}" ]
 
@@ -187,11 +189,11 @@ let private trap (random: Random) =
         [ List.sum [ for failed in 0..width -> shares[2 * failed + 1] ] ]
 
     build parameters (core :: units names) "Core=failed" []
-    |> run (sampling [ 200; 2000 ] random { Request.defaults with Measures = [ "unavailability" ] })
+    |> run (sampledBy method [ 200; 2000 ] random { Request.defaults with Measures = [ "unavailability" ] })
     |> judge [] (compared [ "unavailability" ] (differentiate parameters truth))
 
 /// A unit that now and then falls into a state where it lasts far longer.
-let private longLife (random: Random) =
+let private longLife (method: Method) (random: Random) =
     let parameters = [ "pa", draw random (-1, 1); "pb", draw random (-9, -1); "pc", draw random (-12, -1) ]
 
     let node =
@@ -202,7 +204,7 @@ let private longLife (random: Random) =
         [ (meanTimes 3 ((=) 2) [ 0, 2, value "pa"; 0, 1, value "pb"; 1, 0, value "pc" ])[0] ]
 
     build parameters [ node ] "U=failed" []
-    |> run (sampling [ 300; 10_000 ] random { Request.defaults with Measures = [ "mttf" ] })
+    |> run (sampledBy method [ 300; 10_000 ] random { Request.defaults with Measures = [ "mttf" ] })
     |> judge [] (compared [ "mttf" ] (differentiate parameters truth))
 
 let private startOf (own: Net) =
@@ -211,7 +213,7 @@ let private startOf (own: Net) =
 let private massOf (holds: int -> bool) (chances: float[]) =
     chances |> Array.mapi (fun joint chance -> if holds joint then chance else 0.0) |> Array.sum
 
-let private atTime (random: Random) =
+let private atTime (method: Method) (random: Random) =
     let own, time, measures =
         net random (-9, 0), random.OneOf [ 0.1; 1.0; 5.0 ], [ "unreliability"; "point-unavailability" ]
 
@@ -221,7 +223,9 @@ let private atTime (random: Random) =
         [ for kept in [ moves |> List.filter (fun (source, _, _) -> not (isDown own source)); moves ] ->
               startOf own |> evolve (fun _ -> true) time kept |> massOf (isDown own) ]
 
-    run (sampling [ 200; 10_000 ] random { Request.defaults with Measures = measures; Time = Some time }) (ctbnOf own)
+    run
+        (sampledBy method [ 200; 10_000 ] random { Request.defaults with Measures = measures; Time = Some time })
+        (ctbnOf own)
     |> judge [] (fun answer ->
         List.concat (List.map2 (loosely own.Parameters answer) measures (differentiateFloats own.Parameters truth)))
 
@@ -340,9 +344,14 @@ let all: Family list =
             "isolation-rare-joint", 300, 5, rareJoint (by Method.Isolation)
             "sampling", 150, 4, steady [ -2, 0; -3, -1 ] (sampling [ 100; 1000 ])
             "sampling-rare-joint", 300, 8, rareJoint (sampling [ 200; 3000 ])
-            "sampling-traps", 50, 2, trap
-            "sampling-long-lives", 300, 8, longLife
-            "sampling-at-a-time", 300, 8, atTime
+            "sampling-traps", 50, 2, trap Method.Sampling
+            "sampling-long-lives", 300, 8, longLife Method.Sampling
+            "sampling-at-a-time", 300, 8, atTime Method.Sampling
+            "rare", 600, 8, steady [ -18, 0; -9, 2; -3, -1 ] (fun random -> sampled random Method.Rare 3000)
+            "rare-rewards", 300, 5, rareJoint (fun random -> sampled random Method.Rare 3000)
+            "rare-traps", 200, 5, trap Method.Rare
+            "rare-long-lives", 300, 5, longLife Method.Rare
+            "rare-at-a-time", 600, 8, atTime Method.Rare
             "what-if-exact", 200, 5, whatIf (by Method.Exact)
             "what-if-sampling", 400, 8, whatIf (sampling [ 1000; 10_000 ])
             "perturb", 200, 7, perturb ] -> { Name = $"ctbn-{name}"; Models = models; Short = short; Trial = trial } ]

@@ -1,3 +1,4 @@
 module Sojourn.Hunt.StructureFamilies
 
-let all: Family list = NetworkFamilies.all @ NetworkSpellings.all @ CtbnFamilies.all @ TreeFamilies.all
+let all: Family list =
+    NetworkFamilies.all @ NetworkSpellings.all @ CtbnFamilies.all @ RareFamilies.all @ TreeFamilies.all
