@@ -3,6 +3,7 @@ module Sojourn.Tests.CtbnTests
 open System
 open Expecto
 open Sojourn.Core
+open Sojourn.Testing
 open Sojourn.Testing.Ctbns
 
 let plant = shipped "plant.json"
@@ -57,8 +58,41 @@ let private methods =
           withinNoise 0.0 (found.Biases |> List.find (fun own -> own.Measure = "unavailability")).Difference
       }
 
-      test "the check by sampling finds where isolation fails, a group mends it, and auto samples" {
+      test "isolation keeps a slow ancestor, and so sees the bursts that empty the battery" {
           let storms = shipped "storms.json"
+          let exact, isolated = analyze (by Method.Exact) storms, analyze (by Method.Isolation) storms
+
+          for measure in [ "unavailability"; "mtbf" ] do
+              close 1e-10 exact[measure].Value isolated[measure].Value
+              close 1e-8 (slope "onset" exact[measure]) (slope "onset" isolated[measure])
+      }
+
+      test "units under one weather are independent only given the weather" {
+          let system = ReliableSystems.storm 9 3
+          let found = Analysis.run (by Method.Isolation) system.Model |> get
+
+          for measure in [ "unavailability"; "mtbf" ] do
+              close 1e-9 (system.Exact 0.0 measure) found[measure].Value
+
+              for name in [ "onset"; "harsh"; "repair" ] do
+                  close 1e-6 (system.Slopes (0.0, name) measure) (slope name found[measure])
+
+          Expect.isFalse (List.contains WarningCode.AssumedIndependence found.WarningCodes) "nothing was assumed"
+      }
+
+      test "the check by sampling finds where isolation fails, a group mends it, and auto samples" {
+          // With nine kinds of weather, isolation cannot keep it.
+          let shipped = (shipped "storms.json").Definition
+          let calm = "calm" :: [ for i in 1..7 -> $"calm{i}" ]
+
+          let weather =
+              CtbnNode.create "Weather" (calm @ [ "storm" ])
+              |> CtbnNode.rates (
+                  ("storm", "calm", "calming")
+                  :: [ for from, target in List.pairwise (calm @ [ "storm" ]) -> from, target, "8*onset" ]
+              )
+
+          let storms = Ctbn.create { shipped with Nodes = weather :: shipped.Nodes.Tail } |> get
           let exact = (analyze (by Method.Exact) storms).["unavailability"].Value
           let isolated = analyze { by Method.Isolation with CheckBias = true } storms
           Expect.isLessThan isolated["unavailability"].Value (exact / 5.0) "isolation is far out"
@@ -88,20 +122,29 @@ let private methods =
               |> CtbnNode.ratesWhen [ ("R", "failed") ] (flips "50" "0.01")
               |> CtbnNode.rates (flips "0.01" "50")
 
-          let fan count =
+          let fan count spare =
               let names = [ for i in 1..count -> $"C{i}" ]
+              let root = CtbnNode.create "R" ([ "ok"; "failed" ] @ [ for i in 1..spare -> $"s{i}" ])
 
               let top =
                   part "Top"
                   |> CtbnNode.ratesWhen [ for name in names -> name, "failed" ] (flips "50" "0")
                   |> CtbnNode.rates (flips "0" "50")
 
-              create [] (top :: (part "R" |> CtbnNode.rates (flips "0.01" "0.09")) :: List.map child names) "Top=failed"
+              create [] (top :: (root |> CtbnNode.rates (flips "0.01" "0.09")) :: List.map child names) "Top=failed"
 
-          let together = analyze (by Method.Isolation) (fan 3)
-          close 0.01 (analyze (by Method.Exact) (fan 3)).["unavailability"].Value together["unavailability"].Value
-          Expect.isFalse ((said together).Contains "independent") "nothing was assumed"
-          mentions [ "taken as independent at Top" ] (said (analyze (by Method.Isolation) (fan 9)))
+          for count in [ 3; 9 ] do
+              let together = analyze (by Method.Isolation) (fan count 0)
+
+              close
+                  1e-9
+                  (analyze (by Method.Exact) (fan count 0)).["unavailability"].Value
+                  together["unavailability"].Value
+
+              Expect.isFalse ((said together).Contains "independent") "nothing was assumed"
+
+          // An ancestor with nine states is too large to keep.
+          mentions [ "taken as independent at Top" ] (said (analyze (by Method.Isolation) (fan 9 7)))
       }
 
       test "a family too large to isolate is refused, and auto samples it" {

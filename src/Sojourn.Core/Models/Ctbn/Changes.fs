@@ -297,12 +297,12 @@ module Changes =
           WarningCodes = Warning.codes warnings }
 
     /// Isolation in which each family is sampled, and sampled again only if a change reaches it.
-    let private bySampledIsolation (question: CtbnQuestion) (experiment: Experiment) : Effects =
+    let private bySampledFamilies (together: float) (question: CtbnQuestion) (experiment: Experiment) : Effects =
         let control, nominal, changed, length =
             experiment.Control, experiment.Nominal, experiment.Changed, experiment.Length
 
         let instance = nominal.Instance
-        let scheme = Isolation.prepare control (1.0, question.Groups) instance
+        let scheme = Isolation.prepare control (together, []) question.Groups instance
 
         if changed |> List.exists (fun changedTables -> not (instance.Fits changedTables.Instance.Values)) then
             Refuse.because (
@@ -346,6 +346,12 @@ module Changes =
 
         let paths, solves = Array.unzip (inPaths control replicate)
         fromPairs experiment solves[0] (CtbnIsolation.caveat question scheme) paths
+
+    /// A family of up to 8 states keeps its grandparents, which removes most of the bias. Where a path then misses one of their joint
+    /// states, each family has only its parents, as in the paper.
+    let private bySampledIsolation (question: CtbnQuestion) (experiment: Experiment) : Effects =
+        Refuse.attempt (fun () -> bySampledFamilies 16.0 question experiment)
+        |> Result.defaultWith (fun _ -> bySampledFamilies 1.0 question experiment)
 
     let private sampled
         (control: Control)

@@ -22,17 +22,25 @@ let private measuresOf (request: MeasureRequest) (question: CtbnQuestion) : stri
 
     longRun
 
-/// Redoes only the families whose rates are new, unless the values change which transitions are possible.
+/// Redoes only the families whose rates are new, unless the values change which transitions are possible, or which ancestors are slow.
 let at (control: Control) (request: MeasureRequest) (question: CtbnQuestion) (earlier: Solved option) : Solved =
     let moved (previous: Solved) =
         Native.requireKnown request.Parameters [ for name, _ in previous.Instance.Tape.Parameters -> name, true ]
         let values = Tape.evaluate request.Parameters previous.Instance.Tape
         let isSound = previous.Instance.Fits values && Array.forall Double.IsFinite values
-        if isSound then Some { previous with Solved.Instance.Values = values } else None
+        let next = { previous with Solved.Instance.Values = values }
+
+        if isSound && Conditioning.candidates next.Instance = previous.Scheme.Slow then
+            Some next
+        else
+            None
 
     let fresh () =
         let instance = CtbnQuestion.instance request (measuresOf request question) question
-        let scheme = Isolation.prepare control (Families.Together, question.Groups) instance
+
+        let scheme =
+            Isolation.prepare control (Families.Together, Conditioning.candidates instance) question.Groups instance
+
         { Instance = instance; Scheme = scheme; Kept = Isolation.nothingKept scheme }
 
     let current = Option.bind moved earlier |> Option.defaultWith fresh

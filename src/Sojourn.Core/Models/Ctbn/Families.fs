@@ -5,7 +5,8 @@ namespace Sojourn.Core.Ctbns
 open System.Collections.Generic
 open Sojourn.Core
 
-/// Some nodes of an earlier family, isolated as one chain.
+/// Some nodes of an earlier family, isolated as one chain. Two sources of a family may hold the same node, but only with all its
+/// ancestors.
 type internal Source = { Family: int; Nodes: int[] }
 
 /// Nodes that are solved together, with the isolated chains that drive them. A family without nodes to solve only joins
@@ -24,6 +25,13 @@ module internal Families =
     /// many to include its grandparents.
     [<Literal>]
     let Together = 128.0
+
+    /// It may grow to this many states to keep a slow ancestor, and to the larger number to keep one that its sources share.
+    [<Literal>]
+    let private WithSlow = 1024.0
+
+    [<Literal>]
+    let private WithShared = 32_768.0
 
     let nodes (family: Family) : int[] =
         Array.append (family.Sources |> Array.collect _.Nodes) family.Subjects
@@ -70,19 +78,22 @@ module internal Families =
             let inside, rest = needed |> Array.partition (fun node -> List.contains best homes[node])
             { Family = best; Nodes = Array.sort inside } :: cover homes rest
 
-    /// The roots above some nodes, as bits, from those above each node.
-    let private rootsAbove (roots: bigint[]) (nodes: int seq) : bigint =
-        nodes |> Seq.fold (fun bits node -> bits ||| roots[node]) 0I
+    let private bitsOf (nodes: int seq) : bigint =
+        nodes |> Seq.fold (fun bits node -> bits ||| (1I <<< node)) 0I
+
+    /// Some nodes and their ancestors, as bits, from those of each node.
+    let private lineageOf (lineages: bigint[]) (nodes: int seq) : bigint =
+        nodes |> Seq.fold (fun bits node -> bits ||| lineages[node]) 0I
 
     /// Adds to the sources, within the limit on states, the nodes that a later family needs and the grandparents.
     /// `uses` lists the units that still need each node.
     let private withCompanions
         (together: float, ctbn: Ctbn)
-        (families: List<Family>, uses: int list[], roots: bigint[])
+        (families: List<Family>, uses: int list[], lineages: bigint[])
         (subjects: int[], needed: int[])
         (sources: Source list)
         : Source list =
-        let lineage, taken = rootsAbove roots needed, HashSet needed
+        let lineage, taken = lineageOf lineages needed, HashSet needed
         let size = ref (Checked.combinations ctbn (Array.append subjects needed))
 
         let offered (isWanted: int -> bool) =
@@ -96,7 +107,7 @@ module internal Families =
             fits
 
         let neededLater =
-            offered (fun node -> not uses[node].IsEmpty && roots[node] &&& lineage <> 0I)
+            offered (fun node -> not uses[node].IsEmpty && lineages[node] &&& lineage <> 0I)
             |> List.sortBy (fun (_, node) -> uses[node].Head)
             |> List.filter (take together)
 
@@ -111,49 +122,104 @@ module internal Families =
 
               { source with Nodes = Array.append source.Nodes more |> Array.sort } ]
 
+    /// Adds some slow or shared ancestors to each source that descends from them and whose family has them. `ancestors` hold, by node,
+    /// those that it is the first node of, each with its rank.
+    let private conditioned
+        (ctbn: Ctbn, ancestors: (int * int[]) list[])
+        (families: List<Family>, lineages: bigint[])
+        (subjects: int[])
+        (given: Source list)
+        : Source list =
+        let offers (group: int[]) (source: Source) =
+            Array.forall (fun node -> Array.contains node (nodes families[source.Family])) group
+            && bitsOf group &&& lineageOf lineages source.Nodes = bitsOf group
+
+        let add (sources: Source list, kept: int[]) (group: int[], isShared: bool) =
+            let grown =
+                [ for source in sources ->
+                      if offers group source then
+                          { source with Nodes = Array.append source.Nodes group |> Array.distinct |> Array.sort }
+                      else
+                          source ]
+
+            let all, more =
+                Seq.collect _.Nodes grown |> Seq.append subjects |> Seq.distinct,
+                Array.distinct (Array.append kept group)
+
+            let hasParents (source: Source) =
+                source.Nodes
+                |> Array.forall (fun node ->
+                    not (Array.contains node group) || lineages[node] &&& bitsOf source.Nodes = lineages[node])
+
+            if
+                Checked.combinations ctbn more <= Conditioning.MostStates
+                && Checked.combinations ctbn all <= (if isShared then WithShared else WithSlow)
+                && List.forall hasParents grown
+            then
+                grown, more
+            else
+                sources, kept
+
+        given
+        |> Seq.collect (fun source -> nodes families[source.Family])
+        |> Seq.collect (Array.get ancestors)
+        |> Seq.distinct
+        |> Seq.map (fun (rank, group) -> rank, group, (List.filter (offers group) given).Length)
+        |> Seq.filter (fun (_, _, takers) -> takers > 0)
+        |> Seq.sortBy (fun (rank, _, takers) -> takers < 2, rank)
+        |> Seq.map (fun (_, group, takers) -> group, takers > 1)
+        |> Seq.fold add (given, [||])
+        |> fst
+
+    /// Whether two sources have an ancestor in common that they do not both hold.
+    let private assumesIndependence (lineages: bigint[]) (sources: Source[]) : bool =
+        let bits = sources |> Array.map (fun source -> lineageOf lineages source.Nodes, bitsOf source.Nodes)
+
+        bits
+        |> Array.mapi (fun i (ours, held) ->
+            bits[.. i - 1] |> Array.exists (fun (theirs, also) -> ours &&& theirs <> (held &&& also)))
+        |> Array.contains true
+
     /// The families, and for each observation one that holds all its nodes. With `together` at 1, nothing is carried
-    /// along.
-    let plan (together: float) (groups: int[] list) (observed: int[][]) (ctbn: Ctbn) : Family[] * int[] =
+    /// along. `slow` are the ancestors to keep, the most wanted first.
+    let plan
+        (together: float, slow: int[] list)
+        (groups: int[] list)
+        (observed: int[][])
+        (ctbn: Ctbn)
+        : Family[] * int[] =
         let all, count = units groups observed ctbn, ctbn.Nodes.Length
         let families, holders = List<Family>(), Array.zeroCreate<int> observed.Length
         let homes, uses = Array.create<int list> count [], Array.create<int list> count []
-        // The roots above each node, as bits.
-        let roots = Array.create count 0I
-
-        let rootsOf (nodes: int seq) = rootsAbove roots nodes
+        let lineages, ancestors = Array.create count 0I, Array.create<(int * int[]) list> count []
+        slow |> List.iteri (fun rank group -> ancestors[group[0]] <- (rank, group) :: ancestors[group[0]])
 
         for i in all.Length - 1 .. -1 .. 0 do
             let _, needed, _ = all[i]
             needed |> Array.iter (fun node -> uses[node] <- i :: uses[node])
 
-        for i, (subjects, needed, observation) in Array.indexed all do
+        for subjects, needed, observation in all do
             needed |> Array.iter (fun node -> uses[node] <- uses[node].Tail)
 
-            subjects
-            |> Array.iter (fun node -> roots[node] <- if needed.Length = 0 then 1I <<< i else rootsOf needed)
+            subjects |> Array.iter (fun node -> lineages[node] <- bitsOf subjects ||| lineageOf lineages needed)
 
             match cover homes needed with
             | [ only ] when observation >= 0 -> holders[observation] <- only.Family
             | found ->
                 let sources =
-                    Array.ofList (
-                        if observation >= 0 then
-                            found
-                        else
-                            withCompanions (together, ctbn) (families, uses, roots) (subjects, needed) found
-                    )
+                    (if observation >= 0 then
+                         found
+                     else
+                         withCompanions (together, ctbn) (families, uses, lineages) (subjects, needed) found)
+                    |> conditioned (ctbn, ancestors) (families, lineages) subjects
+                    |> Array.ofList
 
-                let lineages = sources |> Array.map (fun source -> rootsOf source.Nodes)
-                // The sum of the masks differs from their union just where they overlap.
-                let family =
-                    { Subjects = subjects
-                      Sources = sources
-                      Assumes = Array.sum lineages <> Array.fold (|||) 0I lineages }
+                let family = { Subjects = subjects; Sources = sources; Assumes = assumesIndependence lineages sources }
 
                 if observation >= 0 then
                     holders[observation] <- families.Count
                 else
-                    nodes family
+                    Array.distinct (nodes family)
                     |> Array.iter (fun node -> homes[node] <- List.truncate 8 (families.Count :: homes[node]))
 
                 families.Add family

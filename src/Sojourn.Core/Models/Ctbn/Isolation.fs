@@ -22,6 +22,8 @@ type Quantity = (int * Reading) list
 [<NoEquality; NoComparison>]
 type Scheme =
     {
+        /// The ancestors that it tried to keep.
+        Slow: int[] list
         Families: Family[]
         Subnetworks: Subnetwork[]
         /// By family, what later families take from it.
@@ -83,8 +85,8 @@ let private readings
           for name, rewardPieces in instance.Rewards do
               SteadyMean.Reward name, [ for piece in rewardPieces -> fst byPiece[piece], InStates(snd byPiece[piece]) ] ]
 
-/// All that does not depend on the parameters' values.
-let prepare (control: Control) (together: float, groups: int[] list) (instance: Instance) : Scheme =
+/// All that does not depend on the parameters' values, once the `slow` ancestors are chosen.
+let prepare (control: Control) (together: float, slow: int[] list) (groups: int[] list) (instance: Instance) : Scheme =
     let ctbn, pieces =
         instance.Bound.Ctbn, Array.concat (Option.toArray instance.Down :: List.map snd instance.Rewards)
 
@@ -99,7 +101,7 @@ let prepare (control: Control) (together: float, groups: int[] list) (instance: 
             )
             |> Refuse.because
 
-    let families, holders = Families.plan together groups (pieces |> Array.map _.Nodes) ctbn
+    let families, holders = Families.plan (together, slow) groups (pieces |> Array.map _.Nodes) ctbn
     let subnetworks, outputs = List<Subnetwork>(), families |> Array.map (fun _ -> List<Projection>())
     let slots, transitions = ref instance.Values.Length, ref 0L
 
@@ -125,7 +127,8 @@ let prepare (control: Control) (together: float, groups: int[] list) (instance: 
                 )
             )
 
-    { Families = families
+    { Slow = slow
+      Families = families
       Subnetworks = subnetworks.ToArray()
       Outputs = outputs |> Array.map _.ToArray()
       SlotCount = slots.Value

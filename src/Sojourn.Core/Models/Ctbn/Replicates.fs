@@ -132,7 +132,8 @@ let augmented
     watch control length nominal.Instance copies (fun () -> pair.Step generator)
 
 /// A family's steady state and flows from a path with `count` transitions of its own nodes. Adds all its transitions to
-/// `made`, and lowers `shortest` to its time.
+/// `made`, and lowers `shortest` to its time. The rates are known, so only the visits are left to chance: each counts for its mean
+/// sojourn time and its mean flows.
 let familyPath
     (control: Control)
     (count: int, warmUp: float)
@@ -145,8 +146,7 @@ let familyPath
     let subnetwork, generator = scheme.Subnetworks[family], Generator(Seed.child (int64 family) seed)
     let chain, isJoin = subnetwork.Prepared.Chain, scheme.Families[family].Subjects.Length = 0
 
-    let exits, spent, fired =
-        Sparse.exitRates rates chain, Array.zeroCreate<float> chain.States, Array.zeroCreate<float> chain.Moves
+    let exits, spent = Sparse.exitRates rates chain, Array.zeroCreate<float> chain.States
 
     let mutable state = 0
     let mutable left = if chain.Moves = 0 then 0 else count
@@ -166,11 +166,10 @@ let familyPath
                 fun transition -> rates[chain.Rate[transition]]
             )
 
-        let wait = generator.Exponential() / exits[state]
+        let wait = 1.0 / exits[state]
 
         if clock >= warmUp then
             spent[state] <- spent[state] + wait
-            fired[transition] <- fired[transition] + 1.0
 
             if isJoin || subnetwork.Slots[chain.Rate[transition]] < tapeSize then
                 left <- left - 1
@@ -185,12 +184,14 @@ let familyPath
     let time = Array.sum spent
     if chain.Moves > 0 then shortest.Value <- min shortest.Value time
 
-    { Distribution = spent |> Array.map (fun stateTime -> stateTime / time)
+    let distribution = spent |> Array.map (fun stateTime -> stateTime / time)
+
+    { Distribution = distribution
       Errors = [||]
       Error = 0.0
       Solver = "a path"
       Potentials = fun _ _ -> invalidOp "a sampled family has no potentials" },
-    fired |> Array.map (fun firings -> firings / time)
+    Subnetwork.flows distribution rates subnetwork
 
 /// From one path of the nominal network: what it saw, and π Q g for each set of changed rates.
 let realised

@@ -80,13 +80,72 @@ module internal Subnetwork =
             [ for start in found do
                   for state in possible -> Array.append start [| state |] ]
 
-        Array.fold longer [ Array.zeroCreate inputs.Length ] family.Subjects
+        let taken = Dictionary<int, int>()
+
+        let agreeing (input: Projection) =
+            let agrees (states: int[]) =
+                (input.Nodes, states)
+                ||> Array.forall2 (fun node state -> taken.GetValueOrDefault(node, state) = state)
+
+            let first = input.States |> Array.findIndex agrees
+            (input.Nodes, input.States[first]) ||> Array.iter2 (fun node state -> taken[node] <- state)
+            first
+
+        Array.fold longer [ Array.map agreeing inputs ] family.Subjects
+
+    /// Where several inputs hold a node, the first moves it and the others follow. By input and transition: `None` if it is another's to
+    /// make, and else each follower's place with its next state by its present one.
+    let private followers (inputs: Projection[]) : (int * int[]) list option[][] =
+        let numbers =
+            inputs
+            |> Array.map (fun input -> lazy (input.States |> Seq.mapi (fun i states -> states, i) |> dict))
+
+        let known = Dictionary<int * int, (int * int[]) list>()
+
+        let holders (node: int) =
+            [ for place, input in Array.indexed inputs do
+                  if Array.contains node input.Nodes then place ]
+
+        let following (node: int, value: int) (place: int) =
+            let at = Array.IndexOf(inputs[place].Nodes, node)
+
+            place,
+            [| for states in inputs[place].States ->
+                   match numbers[place].Value.TryGetValue(Array.updateAt at value states) with
+                   | true, number -> number
+                   | _ -> -1 |]
+
+        let ofTransition (place: int) (state: int) (transition: int) =
+            let input = inputs[place]
+            let before, after = input.States[state], input.States[input.Chain.Target[transition]]
+            let at = Seq.init before.Length id |> Seq.find (fun i -> before[i] <> after[i])
+            let change = input.Nodes[at], after[at]
+
+            match holders input.Nodes[at] with
+            | first :: others when first = place ->
+                if not (known.ContainsKey change) then
+                    known[change] <- List.map (following change) others
+
+                Some known[change]
+            | _ -> None
+
+        inputs
+        |> Array.mapi (fun place input ->
+            [| for state in 0 .. input.States.Length - 1 do
+                   for transition in input.Chain.Offset[state] .. input.Chain.Offset[state + 1] - 1 ->
+                       ofTransition place state transition |])
 
     let private dynamics (instance: Instance) (family: Family) (inputs: Projection[]) : Dynamics =
         let bound, ctbn = instance.Bound, instance.Bound.Ctbn
         let sizes = Array.append (inputs |> Array.map _.States.Length) (Array.map (Checked.size ctbn) family.Subjects)
         let layout = Layout.create [ for size in sizes -> "", false, 0, size - 1 ]
         let states, flip = Array.zeroCreate<int> ctbn.Nodes.Length, Array.zeroCreate<uint64> layout.Words
+
+        let followers = followers inputs
+
+        let move (words: uint64[], at: int) (place: int) (next: int) =
+            let field = layout.Fields[place]
+            flip[field.Word] <- flip[field.Word] ||| Layout.encode field (Layout.read field words at ^^^ next)
 
         let expand (words: uint64[]) (at: int) (transitions: Moves) =
             for place in 0 .. inputs.Length - 1 do
@@ -95,10 +154,16 @@ module internal Subnetwork =
                 input.Nodes |> Array.iteri (fun i node -> states[node] <- input.States[state][i])
 
                 for transition in input.Chain.Offset[state] .. input.Chain.Offset[state + 1] - 1 do
-                    flip[field.Word] <- Layout.encode field (state ^^^ input.Chain.Target[transition])
-                    transitions.Add(words, at, flip, input.FirstSlot + transition, 0)
+                    match followers[place][transition] with
+                    | Some others ->
+                        move (words, at) place input.Chain.Target[transition]
 
-                flip[field.Word] <- 0UL
+                        for other, next in others do
+                            move (words, at) other next[Layout.read layout.Fields[other] words at]
+
+                        transitions.Add(words, at, flip, input.FirstSlot + transition, 0)
+                        Array.Clear flip
+                    | None -> ()
 
             family.Subjects
             |> Array.iteri (fun i node -> states[node] <- Layout.read layout.Fields[inputs.Length + i] words at)
@@ -126,7 +191,12 @@ module internal Subnetwork =
     let create (control: Control) (instance: Instance) (family: Family) (inputs: Projection[]) : Subnetwork =
         let bound = instance.Bound
 
-        if inputs |> Array.fold (fun size input -> size * float input.States.Length) 1.0 > float MostStates then
+        let held = inputs |> Array.collect _.Nodes
+        let repeated = Checked.combinations bound.Ctbn held / Checked.combinations bound.Ctbn (Array.distinct held)
+
+        if
+            inputs |> Array.fold (fun size input -> size * float input.States.Length) 1.0 > repeated * float MostStates
+        then
             tooLarge bound.Ctbn family
 
         let space =
