@@ -28,6 +28,10 @@ let isolated =
 
 printfn $"{isolated.Unavailability}"
 
+// For networks that are too large to solve whole, and whose failures are rare.
+for method in [ CtbnMethod.Rare; CtbnMethod.Bounds ] do
+    printfn $"{station.SteadyState({ CtbnAnalysisOptions.defaults with Method = method }).Unavailability}"
+
 let seen = [ Observation.at 10.0 "Tank" "empty"; Observation.during (0.0, 8.0) "B" "ok" ]
 
 for state, result in station.Posterior("A", 9.5, seen).Value.States do

@@ -23,6 +23,18 @@ public class CtbnTests
         Assert.Equal(method == Method.Isolation, result.Estimate.IsApproximate);
     }
 
+    [Theory]
+    [InlineData(CtbnMethod.Rare, Method.Rare)]
+    [InlineData(CtbnMethod.Bounds, Method.Bounds)]
+    public void TheMethodsForLargeNetworksAreAtHand(CtbnMethod asked, Method used)
+    {
+        var result = Pair.SteadyState(new() { Method = asked }).Unavailability;
+        Assert.Equal(used, result.Method);
+
+        // Five standard errors are missed once in 1.7 million.
+        Assert.Equal(0.2, result.Value, 5 * result.Estimate.Error);
+    }
+
     [Fact]
     public void AWhatIfGivesADistribution() =>
         Assert.Equal(0.2 * (1 - Math.Exp(-2.5)), Pair.Analyze(new() { Targets = ["A@4"], Given = ["A@3=ok"] }).Posteriors[0].States["failed"].Value, 12);

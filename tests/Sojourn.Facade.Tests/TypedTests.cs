@@ -22,6 +22,16 @@ public class TypedTests
     }
 
     [Fact]
+    public void TypedStatesCanBeSampledWithAGuide()
+    {
+        var result = Unit.SteadyState(new() { Method = MarkovMethod.Rare, Samples = 5000 }).Unavailability;
+        Assert.Equal(Method.Rare, result.Method);
+
+        // Five standard errors are missed once in 1.7 million.
+        Assert.Equal(0.2, result.Value, 5 * result.Estimate.Error);
+    }
+
+    [Fact]
     public void ARecordThatHoldsAnArrayIsRefusedUntilItHasAComparer()
     {
         var model = new Explore<Bank>(new([true]), bank => [(new([!bank.Works[0]]), bank.Works[0] ? Fail : Repair)]).DownWhen(bank => !bank.Works[0]);

@@ -53,6 +53,8 @@ let private merging =
                 (inRepository "docs/examples/markov/racks.sm")
             |> Model.Markov
             "a CTBN's three stages", { sampled Method.Sampling 9000L with Time = Some 5.0 }, plant
+            "importance sampling of a CTBN", { sampled Method.Rare 9000L with Time = Some 5.0 }, plant
+            "importance sampling of a net", sampled Method.Rare 20_000L, sift
             "a CTBN's what-if",
             { sampled Method.Sampling 9000L with
                 Targets = [ "Unit1@4" ]

@@ -21,6 +21,11 @@ internal static class Ctbns
         });
 
         Console.WriteLine(station.SteadyState(new() { Method = CtbnMethod.Sampling }).Mtbf);
+
+        // For networks that are too large to solve whole, and whose failures are rare.
+        Console.WriteLine(station.SteadyState(new() { Method = CtbnMethod.Rare, Precision = 0.005 }).Unavailability);
+        Console.WriteLine(station.SteadyState(new() { Method = CtbnMethod.Bounds }).Unavailability);
+
         Console.WriteLine(station.Posterior("A", 9, [new Observation("B", "failed").At(10)]).Value.States["failed"].Value);
 
         var effects = station.Perturb([[new IntensityChange("A", "ok", "failed", By: 0.02)]]);
