@@ -324,6 +324,10 @@ let private bounding =
           holds system found
       }
 
+      test "PRISM modules that do not synchronise have bounds in the long run too" {
+          holds (storm 16 3) (run (bounds 3000 all) (stormInPrism 16))
+      }
+
       test "a net has bounds at a time, but nothing bounds its long run" {
           holds (storm 16 3) (run (bounds 3000 all[4..]) (stormAsNet 16))
 

@@ -162,11 +162,11 @@ module internal Marginal =
     let all (control: Control) (home: uint64[], discount: float) (model: OpenModel) : Marginal[] =
         let atHome = Layout.unpack home 0 model.Dynamics.Layout
 
-        match model.Dynamics.Local with
+        match model.Dynamics.Local.Value with
         | Some local ->
-            let exits = Array.mapi (exitsOf model) local.Value
-            let usual = Array.map2 (usualExits atHome) local.Value exits
-            Array.zip local.Value exits |> Array.mapi (ofRates model (atHome, discount) usual)
+            let exits = Array.mapi (exitsOf model) local
+            let usual = Array.map2 (usualExits atHome) local exits
+            Array.zip local exits |> Array.mapi (ofRates model (atHome, discount) usual)
         | None -> search control model (home, discount) |> Array.map2 ofHops atHome
 
     /// Raises each value's chance to that of its likeliest hops to another.

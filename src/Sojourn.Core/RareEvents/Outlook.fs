@@ -318,4 +318,4 @@ module internal Outlook =
         let isBlind = (chances.HasBlindSpot && not model.Down.Shape.IsConstant) || layout.Fields.Length = 1
 
         { Formula = Formula(layout, writer.Nodes, outputs)
-          HasBlindSpot = isBlind && model.Dynamics.Local.IsNone }
+          HasBlindSpot = isBlind && model.Dynamics.Local.Value.IsNone }

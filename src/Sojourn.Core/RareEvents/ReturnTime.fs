@@ -33,9 +33,9 @@ let private possible (model: OpenModel) (home: uint64[]) (next: int[][][]) : int
 
 /// The variables that may take a value from which no entry leads back to the one at home.
 let traps (home: uint64[]) (model: OpenModel) : string list =
-    [ for local in Option.toList model.Dynamics.Local do
+    [ for local in Option.toList model.Dynamics.Local.Value do
           let layout = model.Dynamics.Layout
-          let next = successors layout local.Value
+          let next = successors layout local
 
           for variable, values in Array.indexed (possible model home next) do
               let field, count = layout.Fields[variable], next[variable].Length
@@ -97,15 +97,15 @@ let private layer (returning: Returning[]) : int[] * float =
 /// The variables go home in layers, each while the earlier ones stay there. If a layer takes a mean time t, and the earlier ones leave
 /// at a rate of at most L, an attempt succeeds with a probability of at least exp(-L t), by Jensen's inequality.
 let bound (control: Control) (home: uint64[]) (model: OpenModel) : float =
-    match model.Dynamics.Local with
+    match model.Dynamics.Local.Value with
     | None -> infinity
     | Some local ->
         let layout = model.Dynamics.Layout
-        let atHome, values = Layout.unpack home 0 layout, possible model home (successors layout local.Value)
+        let atHome, values = Layout.unpack home 0 layout, possible model home (successors layout local)
         let isHome = values |> Array.map (fun some -> some.Length = 1)
 
         let choices (variable: int) : Choices =
-            let rates = local.Value[variable]
+            let rates = local[variable]
 
             [| for entry in
                    snd (
@@ -151,8 +151,6 @@ let busiest (variables: int[]) (model: OpenModel) : float =
             (fun most (_, some) -> max most (some |> Array.sumBy (fun (struct (_, _, step)) -> model.Tape.Value step)))
             0.0
 
-    match model.Dynamics.Local with
-    | Some local ->
-        variables
-        |> Array.sumBy (fun variable -> local.Value[variable].Entries |> Array.map ofEntry |> Array.max)
+    match model.Dynamics.Local.Value with
+    | Some local -> variables |> Array.sumBy (fun variable -> local[variable].Entries |> Array.map ofEntry |> Array.max)
     | None -> infinity

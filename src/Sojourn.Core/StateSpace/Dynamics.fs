@@ -133,7 +133,7 @@ type internal Dynamics =
         /// If the model can be searched for interchangeable parts.
         Outline: Lazy<Outline> option
         /// By variable, if each transition changes one variable and the model can list them all.
-        Local: Lazy<LocalRates[]> option
+        Local: Lazy<LocalRates[] option>
     }
 
 /// A condition that holds from one time until another, both included.

@@ -164,7 +164,7 @@ type internal LumpedDynamics(tape: TapeWriter, whole: Dynamics, symmetry: Symmet
             Initial = lazy (initial ())
             Expand = Action<_, _, _>(fun words at moves -> expand isCounted words at moves)
             Outline = None
-            Local = None }
+            Local = lazy None }
 
     /// The numbers of states and transitions that the counted states stand for, as far as a float holds them exactly.
     member _.WholeSizes: (string * int64) list =

@@ -119,7 +119,7 @@ let dynamics (most: int) (tape: TapeWriter) (kept: int[]) (bound: Bound) : Dynam
       Labels = List.map fst bound.Ctbn.Source.Labels
       Rewards = lazy [ for name, term in bound.Rewards -> { Name = name; InState = term; OnEvents = [] } ]
       Outline = Some(lazy (JointOutline.create kept bound))
-      Local = Some(lazy (localRates tape kept bound)) }
+      Local = lazy (Some(localRates tape kept bound)) }
 
 let model (most: int) (kept: int[]) (ctbn: Ctbn) : MarkovModel =
     { KindName = "ctbn"

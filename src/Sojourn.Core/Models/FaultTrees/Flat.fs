@@ -334,7 +334,7 @@ module internal Flat =
                      state, all |> List.fold (fun sum (_, chance) -> tape.Add(sum, chance)) Tape.Zero))
           RequireFinite = ignore
           Outline = None
-          Local = None
+          Local = lazy None
           Expand = Action<_, _, _> expand
           Events =
             [| for element in elements do

@@ -204,7 +204,7 @@ module Chain =
             |> fun chances -> lazy (initialStates (locate "initial") (scope, validator) chances)
           RequireFinite = ignore
           Outline = None
-          Local = None
+          Local = lazy None
           Expand = Action<_, _, _> expand
           Events = events
           Describe = fun values -> states[values[0]]

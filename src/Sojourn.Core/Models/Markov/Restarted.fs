@@ -63,7 +63,7 @@ let private restart
                     OnEvents = [ ([ leak ], one) ] }
                   { Name = DownReward; InState = Term.onlyIf down one; OnEvents = [] } ]
         Outline = None
-        Local = None }
+        Local = lazy None }
 
 /// The chain of about `count` states, with a plan for each measure and for the leaks that bound them. Home is the likeliest start.
 let compile

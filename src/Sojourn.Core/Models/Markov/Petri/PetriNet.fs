@@ -364,7 +364,7 @@ module PetriNet =
           Labels = List.map fst definition.Labels
           Rewards = lazy (List.map reward definition.Rewards)
           Outline = Some(lazy (outline definition (Array.map fst commands)))
-          Local = None }
+          Local = lazy None }
 
     let internal build (locate: string -> Location option) (definition: PetriDefinition) : MarkovModel =
         if definition.Places.IsEmpty then

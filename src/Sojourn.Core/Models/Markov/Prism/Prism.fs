@@ -355,7 +355,7 @@ let private dynamics
               | _ -> () ]
       Rewards = lazy (rewards scope actions (events.ToArray()) items)
       Outline = Some(lazy (outline initial events.Count commands))
-      Local = None }
+      Local = lazy (CommandRates.tryFind (layout, scope.Tape) commands) }
 
 /// Checks the syntax and the definitions. Commands are checked when the model is analysed, since open constants have
 /// values only then.
