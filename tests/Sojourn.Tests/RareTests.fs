@@ -267,6 +267,17 @@ let private refusing =
               "the warnings"
       }
 
+      test "a trip that reads many units may hide the main way to fail, or a trap, and the answer says so" {
+          let unit i =
+              $"module m{i} u{i} : [0..1]; [] u{i}=0 -> 0.02 : (u{i}'=1); [] u{i}=1 -> 1 : (u{i}'=0); endmodule"
+
+          let units, failed = joined " " 40 unit, joined "+" 40 (fun i -> $"u{i}")
+          let trip = $"[] t=0 -> 1e-19 + ({failed} >= 15 ? 100 : 0) : (t'=1); [] t=1 -> 1 : (t'=0);"
+          let model = $"ctmc {units} module trip t : [0..1]; {trip} endmodule label \"down\" = t=1;"
+          let found = run { rare [ "unavailability" ] with Effort = Effort.Samples 1000L } (parse "a.sm" model)
+          Expect.containsAll found.WarningCodes [ WarningCode.RarePathsMissed; WarningCode.Trap ] "the warnings"
+      }
+
       test "what needs the whole chain is refused" {
           mentions
               [ "a query"; "exact" ]
@@ -322,6 +333,14 @@ let private bounding =
               "the likeliest states miss it"
 
           holds system found
+      }
+
+      test "bounds give no derivative by a rate of zero, whose states they leave out" {
+          let system = (competing 8).Scaled(fun name -> if name = "shortage" then 0.0 else 1.0)
+          let found = run (bounds 500 all[4..]) system.Model
+          Expect.equal (found.Warnings |> List.filter _.Contains("left out")).Length 1 "the warnings"
+          mentions [ "derivatives by shortage are left out" ] (String.Join(" ", found.Warnings))
+          Expect.all found.Results.Head.Sensitivities (fun own -> own.Parameter <> "shortage") "the derivatives"
       }
 
       test "PRISM modules that do not synchronise have bounds in the long run too" {

@@ -227,7 +227,7 @@ type internal TermChances(tape: TapeWriter, writer: FormulaWriter, marginals: Ma
 type internal Outlook =
     {
         Formula: Formula
-        /// Whether there may be ways to fail that it cannot see.
+        /// Whether the label needs something that it has never seen happen.
         HasBlindSpot: bool
     }
 

@@ -56,7 +56,7 @@ let private tryVariable (layout: Layout, tape: TapeWriter) (variable: int) (chan
 
     let entries, places =
         Dictionary<struct (int * int * int)[], int> HashIdentity.Structural,
-        Dictionary<int[], int> HashIdentity.Structural
+        Dictionary<int[], int> Sojourn.Core.Tuples.comparer
 
     let rec tryPlace (depth: int) : int option =
         if depth = parents.Length then

@@ -147,7 +147,10 @@ let render (top: int) (answer: Answer) : string =
         || (result.Measure = Measure.Availability && (find answer Measure.Unavailability).IsSome)
 
     [ if answer.IsPartial then "PARTIAL: the estimate so far."
-      $"Model: {answer.Model.Kind}, {sizes}."
+      if sizes = "" then
+          $"Model: {answer.Model.Kind}."
+      else
+          $"Model: {answer.Model.Kind}, {sizes}."
       yield! answer.Notes
       for seed in Option.toList answer.Seed do
           let groups =

@@ -61,9 +61,7 @@ let private report (wanted: string -> bool) (scoring: Scoring) (sampled: Sampled
           if not rare.IsEmpty then
               $"Fewer than 50 transitions depended on {Names.some rare}, so those derivatives are rough, as their errors show."
               |> Warning.create WarningCode.RoughDerivatives
-          if not lost.IsEmpty then
-              $"A rate or a probability is zero or has a kink here, so the derivatives by {Names.some lost} are left out."
-              |> Warning.create WarningCode.DerivativeLeftOut ]
+          if not lost.IsEmpty then LargeModel.withoutDerivatives lost ]
 
     { Reported =
         { earlier.Reported with

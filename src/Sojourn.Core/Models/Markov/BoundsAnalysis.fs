@@ -91,8 +91,7 @@ let private widened (known: Beyond) (found: Findings<ChainDetails>) (result: Mea
 
     let slope (own: Sensitivity) =
         let steepness =
-            (if ofLeak.ContainsKey own.Parameter then abs ofLeak[own.Parameter] else 0.0)
-            + (if own.Value = 0.0 then 0.0 else 3.0 / abs own.Value)
+            (if ofLeak.ContainsKey own.Parameter then abs ofLeak[own.Parameter] else 0.0) + 3.0 / abs own.Value
 
         { own with
             Derivative = Estimate.numerical (own.Derivative.Error + error * steepness) own.Derivative.Value }
@@ -128,13 +127,41 @@ let private withParts (measures: string list) : string list =
     |> List.append measures
     |> List.distinct
 
+/// Without the derivatives by a parameter that is zero or moves a rate of zero. They depend on states that the chain leaves out.
+let private withoutEdges (chain: MarkovCompilation.Compiled) (found: Findings<ChainDetails>) : Findings<ChainDetails> =
+    let given, seeds = MarkovCompilation.given chain.Request, Tape.adjoint chain.Tape.Steps.Length
+    let values = Tape.evaluate given chain.Tape
+    chain.Zeros |> Array.iter (fun step -> seeds.Slope[step] <- nan)
+
+    let isEverywhere (name: string) =
+        found.Results
+        |> List.forall (fun result -> result.Sensitivities |> List.exists (fun own -> own.Parameter = name))
+
+    let lost =
+        Set
+            [ for (name, step), slope in Array.zip chain.Tape.Parameters (Tape.gradient given values seeds chain.Tape) do
+                  if
+                      name <> MarkovCompilation.TimeParameter
+                      && (values[step] = 0.0 || System.Double.IsNaN slope.Value || not (isEverywhere name))
+                  then
+                      name ]
+
+    { found with
+        Results =
+            [ for result in found.Results ->
+                  { result with
+                      Sensitivities = result.Sensitivities |> List.filter (_.Parameter >> lost.Contains >> not) } ]
+        Warnings =
+            [ yield! found.Warnings |> List.filter (fun warning -> not warning.Code.IsDerivativeLeftOut)
+              if not lost.IsEmpty then LargeModel.withoutDerivatives lost ] }
+
 let private solveChain
     (control: Control)
     (known: Beyond, measures: string list)
     (chain: MarkovCompilation.Compiled)
     : Bounded =
     // A ratio to no failures at all is left out, and not refused.
-    let found = MarkovAnalysis.solve control { chain with Request.Measures = [] }
+    let found = MarkovAnalysis.solve control { chain with Request.Measures = []; Zeros = [||] }
     let own = found.Results |> List.filter (fun result -> List.contains result.Measure measures)
     let isWhole = Restarted.isWhole chain
 
@@ -211,7 +238,8 @@ let find (given: Control) (goal: Goal) (request: MeasureRequest) (model: MarkovM
         if values.Worst > goal.Share && count < most then
             grow (if 6 * count > most then most else 4 * count)
         elif request.Sensitivities && values.Worst < infinity then
-            solveChain control (known, measures) chain
+            let found = solveChain control (known, measures) chain
+            { found with Findings = withoutEdges chain found.Findings }
         else
             values
 

@@ -69,3 +69,7 @@ let requireMeasuresOnly (method: Method) (extras: ChainExtras) : unit =
 let leaveOut (request: MeasureRequest) (measures: string list) (error: SojournError) : Warning =
     if not request.Measures.IsEmpty then Refuse.error error
     $"Left out {Names.some measures}: {error.Message}" |> Warning.create WarningCode.MeasureLeftOut
+
+let withoutDerivatives (parameters: string seq) : Warning =
+    $"A rate or a probability is zero or has a kink here, so the derivatives by {Names.some parameters} are left out."
+    |> Warning.create WarningCode.DerivativeLeftOut

@@ -69,7 +69,7 @@ let private estimates
 
 let private tooUneven (ratio: Ratio) (tally: Tally) : SojournError =
     let paths, remedy =
-        Numeral.count tally.Samples, $"Take more {OptionName.Samples}, or use {OptionName.Method} bounds or exact"
+        Numeral.count tally.Samples, $"Take more {OptionName.Samples}, or use another {OptionName.Method}"
 
     let cause =
         if ratio.Needs |> List.exists (fun quantity -> tally.Evenness[quantity].Hits = 0.0) then
@@ -82,22 +82,27 @@ let private tooUneven (ratio: Ratio) (tally: Tally) : SojournError =
 
     { Fault = Fault.LimitReached(cause, remedy); Location = None }
 
-let private caveats (maker: RowMaker) (stage: Stage) (tally: Tally) : Warning list =
-    let table, fewest =
-        stage.Plan.Guide.Table,
-        stage.Plan.Estimator.Ratios |> Array.map (fun ratio -> RareSampler.effective ratio tally)
+let private caveats (model: OpenModel) (stage: Stage) (tally: Tally) : Warning list =
+    let table, isDescribed = stage.Plan.Guide.Table, model.Dynamics.Local.Value.IsSome
 
-    [ for count in
-          fewest
-          |> Array.filter (fun count -> count >= RareSampler.FewestEffective)
-          |> Array.sort
-          |> Array.truncate 1 do
-          if count < RareSampler.EnoughEffective / 2.0 then
-              $"The paths for {Names.some stage.Measures} are as good as only {Numeral.rounded 2 count} of equal weight, so the errors are rough. Take more samples."
-              |> Warning.create WarningCode.UnevenWeights
-      if stage.Plan.Guide.Aim.Failures && maker.Outlook.HasBlindSpot && table.Leak > 0.1 * table.Failures then
-          $"The guide knows the model's {Numeral.count (int64 table.Rows.Length)} likeliest states, and cannot tell from the label \"down\" what lies beyond. A way to fail out there would be found only by chance, and the errors do not allow for it."
-          |> Warning.create WarningCode.RarePathsMissed ]
+    let known =
+        $"The guide knows only the model's {Numeral.count (int64 table.Rows.Length)} likeliest states in full."
+
+    let fewest =
+        stage.Plan.Estimator.Ratios
+        |> Array.map (fun ratio -> RareSampler.effective ratio tally)
+        |> Array.filter (fun count -> count >= RareSampler.FewestEffective)
+        |> Array.min
+
+    [ if fewest < RareSampler.EnoughEffective / 2.0 then
+          $"The paths for {Names.some stage.Measures} are as good as only {Numeral.rounded 2 fewest} of equal weight, so the errors are rough. Take more samples."
+          |> Warning.create WarningCode.UnevenWeights
+      if not isDescribed && table.Leak > 0.01 * table.Failures then
+          $"{known} Beyond them it cannot see how rates depend on the state, so a way to fail out there may be missed. The errors do not allow for that."
+          |> Warning.create WarningCode.RarePathsMissed
+      if not isDescribed && table.Leak > 0.0 && List.exists (Measure.isTransient >> not) stage.Measures then
+          $"{known} The long run is wrong if a state beyond them is never left."
+          |> Warning.create WarningCode.Trap ]
 
 /// A typed model numbers its states as it meets them, so its guide holds for one opening only.
 let private isShareable (planned: Planned) : bool = planned.Model.Kind <> "typed"
@@ -142,7 +147,8 @@ let private sample
 
           estimates (offsets[place], parameters) tally (place, ratios[place])
           |> named measure (Some tally.Samples) ],
-    [ if not sound.IsEmpty then yield! warnings @ caveats maker stage tally
+    [ if not sound.IsEmpty then
+          yield! warnings @ caveats maker.Model stage tally
       // A shard's paths may be too few, where all of them are not.
       if not (Control.isShard control) then
           for error, measures in unsound |> List.groupBy (fun measure -> tooUneven ratios[placeOf measure] tally) do
@@ -192,8 +198,7 @@ let private solveOnce (control: Control) (planned: Planned) : Findings<ChainDeta
     let warnings =
         [ yield! planned.Model.Warnings @ planned.Warnings @ List.collect snd sampled
           if not lost.IsEmpty then
-              $"A rate or a probability is zero or has a kink here, so the derivatives by {Names.some [ for i in lost -> fst parameters[i] ]} are left out."
-              |> Warning.create WarningCode.DerivativeLeftOut
+              LargeModel.withoutDerivatives [ for i in lost -> fst parameters[i] ]
           if late.Length > 0 then
               $"Only unlikely states use {Names.some (Array.map fst late)}, so those derivatives are left out. Declare such parameters."
               |> Warning.create WarningCode.DerivativeLeftOut

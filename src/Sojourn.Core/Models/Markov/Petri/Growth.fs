@@ -11,7 +11,7 @@ let find
     (repeats: int list -> int list -> bool)
     (initial: int[])
     : (int list * int) option =
-    let seen = HashSet<int[]>([ initial ], HashIdentity.Structural)
+    let seen = HashSet<int[]>([ initial ], Sojourn.Core.Tuples.comparer)
     // Each marking with its ancestors, the latest first, and the transition fired from each.
     let pending = Queue<int[] * (int[] * int) list> [ (initial, []) ]
     let mutable proof = None

@@ -10,12 +10,12 @@ open Sojourn.Core.Numerics
 /// `immediate` gives the markings that one leads to at once, each with the step of its weight; none if it is tangible.
 [<Sealed>]
 type internal Vanishing(tape: TapeWriter, describe: uint64[] -> string, immediate: uint64[] -> (uint64[] * int)[]) =
-    let known = Dictionary<uint64[], (uint64[] * int)[]>(HashIdentity.Structural)
+    let known = Dictionary<uint64[], (uint64[] * int)[]>(Tuples.wordComparer)
 
     /// The markings reached without time passing, numbered from the start, and the weights between them.
     let gather (start: uint64[]) =
         let markings = List [ start ]
-        let numbers = Dictionary<uint64[], int>(HashIdentity.Structural)
+        let numbers = Dictionary<uint64[], int>(Tuples.wordComparer)
         let rows = List<Dictionary<int, int>>()
         numbers[start] <- 0
 
