@@ -21,6 +21,7 @@ let private benchmarks =
       "ctbn-coverage", CtbnSpeed.coverage
       "rare-speed", RareSpeed.speed
       "rare-coverage", RareSpeed.coverage
+      "rare-misled", RareSpeed.misled
       "tree-speed", TreeSpeed.speed
       "tree-experiment", TreeSpeed.experiment
       "uncertainty", UncertaintySpeed.run

@@ -84,52 +84,58 @@ let private larger () =
         let miss = answer.Results.Head.Value / system.Exact 0.0 "unavailability" - 1.0
         row [ string count; $"{alone:G2} s"; $"{miss:P1}"; $"{one:G2} s"; $"{two:G2} s"; $"{one / two:F2}" ]
 
+let private onTwoThreads () =
+    heading "A longer run: 300,000 samples with all derivatives" [ "Model"; "One thread"; "Two"; "Speed-up" ]
+
+    for name, system in [ "ring of 60", ring 60; "storm of 30", storm 30 3; "ring of 300", ring 300 ] do
+        let request, model = { rare with Effort = Effort.Samples 300_000L }, system.Model
+        let (one, _), (two, _) = timed 1 request model, timed 2 request model
+        row [ name; $"{one:G2} s"; $"{two:G2} s"; $"{one / two:F2}" ]
+
 let speed () =
     setting "SOJOURN_RARE" |> Option.iter againstPlain
     rarer ()
     larger ()
+    onTwoThreads ()
 
-let coverage () =
+let private all = [ "unavailability"; "mtbf"; "mttf"; "unreliability" ]
+
+let private coverageOf (families: (string * Known * Model * string list) list) =
     heading
-        "Coverage of 95% intervals, 1,000 seeds of 10,000 samples"
-        [ "Family"; "Measure"; "Truth"; "Median error"; "Value"; "The three largest elasticities" ]
+        "Coverage of 95% intervals, 1,000 seeds of 5,000 samples"
+        [ "Family"
+          "Measure"
+          "Truth"
+          "Refused"
+          "Median error"
+          "Value"
+          "The three largest elasticities" ]
 
-    let seeds =
-        Environment.GetEnvironmentVariable "SOJOURN_SEEDS"
-        |> Option.ofObj
-        |> Option.fold (fun _ -> int) 1000
-
-    let all = [ "unavailability"; "mtbf"; "mttf"; "unreliability" ]
-
-    for name, system, measures in
-        [ "ring of 60", ring 60, all[..1]
-          "common cause", storm 30 3, all
-          "time scales", timeScales 20, all
-          "competing ways", competing 20, all
-          "deferred repair", deferred 20, all
-          "hidden cause", hiddenCause 20, all ] do
+    for name, system, model, measures in families do
         let request =
             { rare with
                 Measures = measures
-                Time = (if measures = all then Some 1000.0 else None)
-                Effort = Effort.Samples 10_000L }
+                Time = (if measures = all then Some 200.0 else None)
+                Effort = Effort.Samples 5000L }
 
-        let compiled = (Analysis.compile Control.defaults request system.Model |> SojournError.orRaise).Study.Engine
+        let compiled = (Analysis.compile Control.defaults request model |> SojournError.orRaise).Study.Engine
 
-        let runs =
-            Array.init seeds (fun seed ->
-                compiled.Refresh(Control.defaults, { compiled.Request with Seed = Seed.create (uint64 seed) }).Solve
-                    Control.defaults)
+        let solve (seed: int) =
+            let engine = compiled.Refresh(Control.defaults, { compiled.Request with Seed = Seed.create (uint64 seed) })
+            Refuse.attempt (fun () -> engine.Solve Control.defaults) |> Result.toOption
+
+        // A run that is refused counts as a miss.
+        let runs = Array.init 1000 solve |> Array.choose id
 
         let exact, slopes =
-            system.Exact 1000.0,
-            Map [ for name, _ in system.Definition.Parameters -> name, lazy (system.Slopes(1000.0, name)) ]
+            system.Exact 200.0,
+            Map [ for name, _ in system.Definition.Parameters -> name, lazy (system.Slopes(200.0, name)) ]
 
         let share (truth: float) (pick: MeasureResult -> Estimate) (measure: string) =
             let holds (low, high) =
-                if low <= truth && truth <= high then 100.0 else 0.0
+                if low <= truth && truth <= high then 0.1 else 0.0
 
-            (runs |> Array.averageBy (fun run -> holds (pick run[measure]).Interval)).ToString "F1"
+            (runs |> Array.sumBy (fun run -> holds (pick run[measure]).Interval)).ToString "F1"
 
         for measure in measures do
             let ofSlope (name: string) =
@@ -142,6 +148,58 @@ let coverage () =
                 [ name
                   measure
                   $"{exact measure:G2}"
+                  string (1000 - runs.Length)
                   $"{median [ for run in runs -> run[measure].Estimate.Error / run[measure].Value ]:P1}"
                   share (exact measure) _.Estimate measure
                   String.Join(", ", runs[0].[measure].Sensitivities |> List.take 3 |> List.map (_.Parameter >> ofSlope)) ]
+
+let coverage () =
+    coverageOf
+        [ for name, system, measures in
+              [ "ring of 60", ring 60, all[..1]
+                "common cause", storm 30 3, all
+                "time scales", timeScales 20, all
+                "competing ways", competing 20, all
+                "deferred repair", deferred 20, all
+                "hidden cause", hiddenCause 20, all ] -> name, system, system.Model, measures ]
+
+/// The competing ways as a Petri net. The guide's formula then cannot see that a shortage stops repairs, and favours the less likely way.
+let misled () =
+    let system, units =
+        competing 20,
+        [ for group in [ "A"; "B" ] do
+              for i in 0..19 -> group, $"{group}{i}" ]
+
+    let flips (name: string) (failure: string, repair: string) =
+        let transition (rate: string) (from: string, target: string) =
+            $$"""{"name": "{{from}}_ends", "rate": "{{rate}}", "in": {"{{from}}": 1}, "out": {"{{target}}": 1} }"""
+
+        [ transition failure ($"{name}_ok", name); transition repair (name, $"{name}_ok") ]
+
+    let transitions =
+        [ yield! flips "Parts" ("shortage", "delivery")
+          for group, name in units do
+              yield! flips name ($"fail{group}", (if group = "A" then "repair" else "repair*Parts_ok")) ]
+
+    let list (items: string seq) = String.Join(", ", items)
+
+    let failed (group: string) =
+        String.Join(
+            "+",
+            [ for own, name in units do
+                  if own = group then name ]
+        )
+
+    let places = list [ for name in "Parts" :: List.map snd units -> $"\"{name}_ok\": 1, \"{name}\": 0" ]
+    let parameters = list [ for name, value in system.Definition.Parameters -> $"\"{name}\": {value}" ]
+    let down = failed "A" + " >= 3 | " + failed "B" + " >= 3"
+
+    let text =
+        $$"""{"format": 1, "kind": "petri", "parameters": { {{parameters}} }, "places": { {{places}} },
+              "transitions": [{{list transitions}}], "labels": {"down": "{{down}}"} }"""
+
+    let net =
+        Sojourn.Formats.ModelFile.parse Sojourn.Formats.ReadOptions.defaults "a.json" text
+        |> SojournError.orRaise
+
+    coverageOf [ ("competing ways, misled", system, net, all[..1]) ]

@@ -107,9 +107,6 @@ type internal TermChances(tape: TapeWriter, writer: FormulaWriter, marginals: Ma
             |> Array.tryItem cells
             |> Option.defaultValue FormulaNode.Zero
 
-    /// Whether a condition needs a value that its variable was never seen to take.
-    member val HasBlindSpot = false with get, set
-
     member _.Variables: VariableChances = variables
     member _.AtHome(term: Term) : float = valueAt home term
 
@@ -217,21 +214,9 @@ type internal TermChances(tape: TapeWriter, writer: FormulaWriter, marginals: Ma
                 | support, Apply(operator, parts) when support.Length > 0 -> this.Compound(operator, parts, truth)
                 | support, _ -> writer.Leaf(support, now)
 
-            if writer.AtHome known[condition] = 0.0 then this.HasBlindSpot <- true
-
         known[condition]
 
-/// The formula's first output is the chance of being down soon. The others are the mean sizes of the rewards' departures from their
-/// rates at home.
-[<NoEquality; NoComparison>]
-type internal Outlook =
-    {
-        Formula: Formula
-        /// Whether the label needs something that it has never seen happen.
-        HasBlindSpot: bool
-    }
-
-[<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
+[<RequireQualifiedAccess>]
 module internal Outlook =
     /// Causes of causes are followed so far.
     [<Literal>]
@@ -288,7 +273,9 @@ module internal Outlook =
 
         Some(Array.mapi extended outputs) |> Option.filter ((<>) outputs)
 
-    let create (marginals: Marginal[]) (home: uint64[]) (model: OpenModel) : Outlook =
+    /// The first output is the chance of being down soon. The others are the mean sizes of the rewards' departures from their rates at
+    /// home.
+    let create (marginals: Marginal[]) (home: uint64[]) (model: OpenModel) : Formula =
         let layout = model.Dynamics.Layout
         let atHome = Layout.unpack home 0 layout
         let writer = FormulaWriter atHome
@@ -313,9 +300,4 @@ module internal Outlook =
             | None -> outputs
 
         let outputs = deepen 0 (Array.append [| chances.Chance(model.Down, true) |] (Array.map departure model.Rewards))
-
-        // A variable that is the whole state is known no further than the search went.
-        let isBlind = (chances.HasBlindSpot && not model.Down.Shape.IsConstant) || layout.Fields.Length = 1
-
-        { Formula = Formula(layout, writer.Nodes, outputs)
-          HasBlindSpot = isBlind && model.Dynamics.Local.Value.IsNone }
+        Formula(layout, writer.Nodes, outputs)

@@ -92,7 +92,7 @@ type internal PathWalker(control: Control, guide: Guide, maker: RowMaker) =
         work <-
             work
             + float navigator.Strayed
-              * (30.0 + 2.0 * float maker.Outlook.Formula.Size / float (1 + navigator.Home.Next.Length))
+              * (30.0 + 2.0 * float maker.Outlook.Size / float (1 + navigator.Home.Next.Length))
 
         navigator.BeginPath()
         proposal.Begin isGuided

@@ -31,8 +31,8 @@ type internal Row =
 
 /// Makes rows. It belongs to one thread, and a row does not depend on the rows made before it.
 [<Sealed>]
-type internal RowMaker(model: OpenModel, home: uint64[], outlook: Outlook) =
-    let tape, layout, formula = model.Tape, model.Dynamics.Layout, outlook.Formula
+type internal RowMaker(model: OpenModel, home: uint64[], formula: Formula) =
+    let tape, layout = model.Tape, model.Dynamics.Layout
     let moves, isDown = Moves layout.Words, OpenModel.downTest model
     let mutable counts = Array.zeroCreate<int> 64
     let mutable changing = Array.empty<int>
@@ -114,7 +114,7 @@ type internal RowMaker(model: OpenModel, home: uint64[], outlook: Outlook) =
     member _.Model: OpenModel = model
     member _.Home: uint64[] = home
     member _.Outputs: int = formula.Outputs
-    member _.Outlook: Outlook = outlook
+    member _.Outlook: Formula = formula
     member val ExitAtHome: Departure = difference homeRates [||]
 
     member val RewardsAtHome: Departure[] =

@@ -99,14 +99,15 @@ let private size (table: Table) : int =
     table.Rows |> Array.sumBy (fun row -> 4 + row.Rates.Length)
 
 let rec private grow (control: Control) (aim: Aim, maker: RowMaker) (table: Table) : Table =
-    let degree, isBlind =
-        table.Rows[0].Rates.Length, aim.Failures && (maker.Outlook.HasBlindSpot || table.Failures = 0.0)
+    let degree, dynamics = float table.Rows[0].Rates.Length, maker.Model.Dynamics
 
-    let budget =
-        max
-            (if isBlind then BlindMoves else UsualMoves)
-            (int (min (float MostMoves) (6.0 * float degree * float degree)))
+    let least =
+        // Wide states take longer to expand.
+        if dynamics.Local.Value.IsNone then BlindMoves / (1 + dynamics.Layout.Words / 4)
+        elif aim.Failures && table.Failures = 0.0 then BlindMoves
+        else UsualMoves
 
+    let budget = max least (int (min (float MostMoves) (6.0 * degree * degree)))
     let isSimple = table.Rows[0].Rewards.Length = 0 && Array.forall ((=) 0.0) table.LeadTimes
     let isComplete = isSimple && table.Leak <= 1e-6 * table.Failures
     let room = float table.Rows.Length * (float budget / float (size table) - 1.0)
