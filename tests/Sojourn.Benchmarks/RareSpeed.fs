@@ -87,7 +87,7 @@ let private larger () =
 let private onTwoThreads () =
     heading "A longer run: 300,000 samples with all derivatives" [ "Model"; "One thread"; "Two"; "Speed-up" ]
 
-    for name, system in [ "ring of 60", ring 60; "storm of 30", storm 30 3; "ring of 300", ring 300 ] do
+    for name, system in [ "ring of 60", ring 60; "storm of 30", storm 30 3 ] do
         let request, model = { rare with Effort = Effort.Samples 300_000L }, system.Model
         let (one, _), (two, _) = timed 1 request model, timed 2 request model
         row [ name; $"{one:G2} s"; $"{two:G2} s"; $"{one / two:F2}" ]

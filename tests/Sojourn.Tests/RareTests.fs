@@ -171,6 +171,23 @@ let private sampling =
               withinNoise (slope "harsh" exact[result.Measure]).Value (slope "harsh" result)
       }
 
+      test "a state that lasts 1e16 times as long as the usual one costs the derivatives no digits" {
+          let node =
+              CtbnNode.create "U" [ "ok"; "failed"; "starting" ]
+              |> CtbnNode.rates [ "ok", "failed", "repair"; "failed", "starting", "1e-16"; "starting", "ok", "price" ]
+
+          let found = run (rare [ "mtbf" ]) (ctbn { independent 0 "" "U=failed" [] with Nodes = [ node ] })
+          precisely -4.0 (slope "repair" found["mtbf"])
+      }
+
+      test "a heavy load that comes and goes many times in each repair leaves the weights even" {
+          let factors = Map [ "peak", 10.0; "rise", 8.0; "fall", 5.0; "repair", 7.0; "overhaul", 3.0 ]
+          let system = (timeScales 20).Scaled(fun name -> defaultArg (factors.TryFind name) 1.0)
+          let found = (run (rare [ "unavailability" ]) system.Model).Results.Head
+          precisely (system.Exact 0.0 "unavailability") found.Estimate
+          Expect.isLessThan found.Estimate.Error (0.025 * found.Value) "the standard error"
+      }
+
       test "the threads change no bit" {
           let on threads =
               Analysis.runWith

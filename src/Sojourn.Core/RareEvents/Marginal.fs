@@ -9,6 +9,10 @@ open Sojourn.Core.StateSpaces
 [<Struct>]
 type internal Hop = { From: int; To: int; Chance: float }
 
+/// An entry that the parents often choose, as a load that comes and goes does, with the rates at which that begins and ends.
+[<Struct>]
+type internal Spell = { Entry: int; Begins: float; Ends: float }
+
 /// A rough picture of how one variable strays from home, for a guide. Values are counted from `Lowest`.
 [<NoEquality; NoComparison>]
 type internal Marginal =
@@ -19,6 +23,11 @@ type internal Marginal =
         Context: LocalRates
         /// By entry.
         Hops: Hop[][]
+        /// The entry at home, and the others that are common.
+        Usual: int
+        Spells: Spell[]
+        /// The least rate at which it leaves a value other than the one at home.
+        Pace: float
     }
 
 [<RequireQualifiedAccess; CompilationRepresentation(CompilationRepresentationFlags.ModuleSuffix)>]
@@ -66,12 +75,43 @@ module internal Marginal =
 
         found
 
+    /// An entry is common if the parents choose it for this share of the time.
+    [<Literal>]
+    let private Common = 0.02
+
+    /// By value, the time spent in it for each unit of time at home, counting only direct transitions from there.
+    let private odds (model: OpenModel) (home: int[]) (variable: int) (rates: LocalRates) (usual: float[]) : float[] =
+        let found = Array.init usual.Length (fun value -> if value = home[variable] then 1.0 else 0.0)
+
+        for struct (from, target, step) in rates.Entries[LocalRates.choose rates.Branches rates.Root home] do
+            if from = home[variable] && usual[target] > 0.0 then
+                found[target] <- min 1.0 (model.Tape.Value step / usual[target])
+
+        found
+
+    let private spells (odds: float[][], ends: float[]) (usual: int) (rates: LocalRates) : Spell[] =
+        let best = Dictionary<int, float>()
+
+        let rec visit (at: int) (share: float) =
+            if share >= Common && share > best.GetValueOrDefault at then
+                best[at] <- share
+
+                if at >= 0 then
+                    odds[rates.Branches[at]]
+                    |> Array.iteri (fun value own -> visit rates.Branches[at + 1 + value] (share * own))
+
+        visit rates.Root 1.0
+
+        [| for entry in 0 .. ends.Length - 1 do
+               if entry <> usual && best.ContainsKey(~~~entry) then
+                   { Entry = entry; Begins = best[~~~entry] * ends[entry]; Ends = ends[entry] } |]
+
     /// A hop's chance is its rate times the mean stay in the new value. Where an entry slows the return, the stay is longer by as long as
     /// the entry lasts. No stay lasts longer than about 1 / `discount`.
     let private ofRates
         (model: OpenModel)
         (home: int[], discount: float)
-        (usual: float[][])
+        (usual: float[][], odds: float[][])
         (variable: int)
         (rates: LocalRates, exits: float[][])
         : Marginal =
@@ -90,6 +130,9 @@ module internal Marginal =
         { Lowest = 0
           Count = count
           Context = rates
+          Usual = atHome
+          Spells = spells (odds, ends) atHome rates
+          Pace = discount + (usual[variable] |> Array.removeAt home[variable] |> Array.fold min infinity)
           // The others may go home first.
           Hops =
             rates.Entries
@@ -156,6 +199,9 @@ module internal Marginal =
         { Lowest = lowest
           Count = List.max values - lowest + 1
           Context = LocalRates.still
+          Usual = 0
+          Spells = [||]
+          Pace = 0.0
           Hops = [| [| for hop in hops -> { hop with From = hop.From - lowest; To = hop.To - lowest } |] |] }
 
     /// One for each variable.
@@ -166,7 +212,8 @@ module internal Marginal =
         | Some local ->
             let exits = Array.mapi (exitsOf model) local
             let usual = Array.map2 (usualExits atHome) local exits
-            Array.zip local exits |> Array.mapi (ofRates model (atHome, discount) usual)
+            let shares = Array.mapi2 (odds model atHome) local usual
+            Array.zip local exits |> Array.mapi (ofRates model (atHome, discount) (usual, shares))
         | None -> search control model (home, discount) |> Array.map2 ofHops atHome
 
     /// Raises each value's chance to that of its likeliest hops to another.
@@ -182,6 +229,28 @@ module internal Marginal =
                     hasChanged <- true
 
         chances
+
+    /// Averages the chances over the entries that come and go faster than the variable changes. A guide that took each as lasting would
+    /// favour one of them at every turn, and the weights would multiply up.
+    let private averaged (marginal: Marginal) (tables: float[][]) : float[][] =
+        let pace, usual, blended = marginal.Pace, tables[marginal.Usual], Array.copy tables
+        let weight (spell: Spell) = spell.Begins / (pace + spell.Ends)
+
+        if marginal.Spells.Length > 0 && pace < infinity then
+            let total = 1.0 + Array.sumBy weight marginal.Spells
+
+            blended[marginal.Usual] <-
+                usual
+                |> Array.mapi (fun value chance ->
+                    (chance + (marginal.Spells |> Array.sumBy (fun spell -> weight spell * tables[spell.Entry][value])))
+                    / total)
+
+            for spell in marginal.Spells do
+                blended[spell.Entry] <-
+                    (tables[spell.Entry], blended[marginal.Usual])
+                    ||> Array.map2 (fun own after -> (pace * own + spell.Ends * after) / (pace + spell.Ends))
+
+        blended
 
     /// By entry and value, the chance of the likeliest way to a wanted value. Where no one entry has a way, the earlier hops may be
     /// those of any entry, at a tenth of their chance.
@@ -205,3 +274,4 @@ module internal Marginal =
                    chances |> Array.mapi (fun value chance -> if isStuck[value] then mixed[value] else chance) |]
         else
             direct
+        |> averaged marginal

@@ -41,7 +41,7 @@ type internal PathSum(parameters: int) =
 
             if ofExit <> 0.0 then
                 visit.Row.ExitGradient.AddTo(this.Gradient, -ofExit)
-                this.HomeExits <- this.HomeExits - ofExit
+                if visit.Row.IsLikeHome then this.HomeExits <- this.HomeExits - ofExit
 
 /// Draws paths. It belongs to one thread, and holds the last path.
 [<Sealed>]

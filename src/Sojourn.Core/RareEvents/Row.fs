@@ -20,8 +20,9 @@ type internal Row =
         Rates: float[]
         Gradients: SparseGradient[]
         Exit: float
-        /// That of `Exit`, less the one at home.
+        /// That of `Exit`, less the one at home if `IsLikeHome`. A far smaller exit rate would lose its digits that way.
         ExitGradient: SparseGradient
+        IsLikeHome: bool
         Rewards: Departure[]
         /// The outlook's outputs here, and then at the target of each transition.
         Outlooks: float[]
@@ -159,12 +160,15 @@ type internal RowMaker(model: OpenModel, home: uint64[], formula: Formula) =
         let reward (i: int) (usual: int[]) =
             finite origin i (difference (if isStart then usual else rewardSteps state i) usual)
 
+        let isLikeHome = not isStart && Array.sum rates > 1e-4 * this.ExitAtHome.Amount
+
         { State = state
           IsDown = not isStart && isDown state
           Rates = rates
           Gradients = gradients
           Exit = Array.sum rates
-          ExitGradient = (difference steps homeRates).Gradient
+          ExitGradient = (difference steps (if isLikeHome then homeRates else [||])).Gradient
+          IsLikeHome = isLikeHome
           Rewards = Array.mapi reward homeRewards
           Outlooks = outlooks
           Spans = Array.init outputs (fun output -> if isStart then 0.0 else span (rates, outlooks) output) }
