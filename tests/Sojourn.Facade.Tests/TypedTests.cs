@@ -100,7 +100,7 @@ public class TypedTests
         Assert.Equal(Math.Log(2), Unit.Mttf(new() { Uncertainty = beliefs }).Spread!.MonteCarlo.Mean.Value, 1e-4);
         Assert.Equal(Math.Exp(-3), Unit.Reliability(1, new() { Parameters = new Dictionary<string, double> { [Fail.Name] = 3 } }).Value, 1e-8);
         Assert.Equal(WarningCode.UnusedOption, Assert.Single(Unit.Mttf(new() { Seed = 7 }).Warnings).Code);
-        Assert.Equal(FaultKind.LimitReached, Assert.Throws<SojournException>(() => Unit.Mttf(new() { MaxStates = 1 })).Kind);
+        Assert.Equal(FaultKind.LimitReached, Assert.Throws<SojournException>(() => Unit.Mttf(new() { Method = MarkovMethod.Exact, MaxStates = 1 })).Kind);
         Assert.Throws<OperationCanceledException>(() => Unit.SteadyState(cancellationToken: new(true)));
         Assert.Throws<KeyNotFoundException>(() => Unit.Mttf(new() { Sensitivities = false }).Derivative(Fail));
         Assert.Equal(-4 / Math.Pow(2.5, 3), Unit.Hessians().Value.Single(found => found.Measure == "unavailability").Rows[0][0].Value, 1e-9);
